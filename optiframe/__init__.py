@@ -1,0 +1,1 @@
+"""Design-space optimisation of dependable systems."""

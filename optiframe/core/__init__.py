@@ -1,0 +1,1 @@
+"""The vocabulary: variables, spaces, problems, metrics, goals and errors."""

@@ -1,0 +1,93 @@
+"""Distributions of uncertain inputs, each given by its quantile function."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+
+
+class Distribution(ABC):
+    @abstractmethod
+    def quantile(self, levels: Floats) -> Floats: ...
+
+    @property
+    def median(self) -> float:
+        return float(self.quantile(np.array([0.5]))[0])
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not self.low <= self.high:
+            raise ValueError(f"the lower bound {self.low} is above the upper, {self.high}")
+
+    def quantile(self, levels: Floats) -> Floats:
+        return self.low + levels * (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        if not self.sd >= 0:
+            raise ValueError(f"the standard deviation {self.sd} is negative")
+
+    def quantile(self, levels: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return np.asarray(self.mean + self.sd * ndtri(levels))
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    """`mu` and `sigma` are the mean and standard deviation of the logarithm."""
+
+    mu: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        if not self.sigma >= 0:
+            raise ValueError(f"sigma {self.sigma} is negative")
+
+    @classmethod
+    def from_moments(cls, mean: float, sd: float) -> Lognormal:
+        if mean <= 0 or sd < 0:
+            raise ValueError("a lognormal needs a mean above 0 and an sd of at least 0")
+        variance = math.log1p((sd / mean) ** 2)
+        return cls(math.log(mean) - variance / 2, math.sqrt(variance))
+
+    def quantile(self, levels: Floats) -> Floats:
+        return np.exp(Normal(self.mu, self.sigma).quantile(levels))
+
+
+@dataclass(frozen=True)
+class Triangular(Distribution):
+    low: float
+    mode: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not (self.low <= self.mode <= self.high and self.low < self.high):
+            raise ValueError("a triangular needs low <= mode <= high, and low < high")
+
+    def quantile(self, levels: Floats) -> Floats:
+        span = self.high - self.low
+        rising = self.low + np.sqrt(levels * span * (self.mode - self.low))
+        falling = self.high - np.sqrt((1 - levels) * span * (self.high - self.mode))
+        return np.where(levels * span < self.mode - self.low, rising, falling)
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
+    """`count` points in the open unit cube, one in each of the `count` slices of every axis."""
+    slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+    return np.clip((slices + rng.random((count, dimensions))) / count, 1e-16, 1 - 1e-16)

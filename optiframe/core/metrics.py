@@ -1,0 +1,65 @@
+"""What a problem measures, and the values that it returns for a batch of designs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optiframe.core.arrays import Array, Floats
+
+EXACT = "exact"
+SIMULATION = "simulation"
+UPPER_BOUND = "upper_bound"  # simulated with no failure seen: the value is a 95% upper bound
+
+Scale = Literal["linear", "log", "log_complement"]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A named quantity that a study may optimise or constrain.
+
+    `scale` is "log" for a probability of failure and "log_complement" for one of success.
+    `estimated` says that it may be simulated, so results carry its error and method.
+    `complement` names the metric that is one minus this one and holds more digits.
+    """
+
+    name: str
+    unit: str = ""
+    scale: Scale = "linear"
+    estimated: bool = False
+    complement: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One metric over a batch. Each field has an entry for each design, or one for them all.
+
+    `solver` says in a few words how the value was found, such as "Markov chain".
+    """
+
+    value: ArrayLike
+    standard_error: ArrayLike = 0.0
+    method: str | Sequence[str] | Array = EXACT
+    solver: str | Sequence[str] | Array = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Every metric over a batch. `errors` gives the cause for each row that failed."""
+
+    metrics: dict[str, Estimate]
+    errors: dict[int, str] = field(default_factory=dict)
+
+
+def rounding_tolerance(values: ArrayLike) -> Floats:
+    """How far apart two results near `values` may be and still be one number.
+
+    It is relative to the nearer of 0 and 1, so that R and 1 - R are treated alike.
+    """
+    signed = np.asarray(values, float)
+    size = np.abs(signed)
+    return np.maximum(1e-12 * np.minimum(size, np.abs(1 - size)), 4e-16 * size)

@@ -1,0 +1,113 @@
+"""A problem file, as the builder of its kind receives it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from optiframe.core.distributions import Distribution, Uniform
+from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.inputs.python_code import load_object
+from optiframe.inputs.schema import Label, OneOrMore, Section, keys_of, validate
+from optiframe.inputs.uncertain import DistributionSection
+from optiframe.inputs.yaml_file import Document
+
+
+class ProblemFile(Section):
+    """The keys that every kind of problem has."""
+
+    kind: Label
+    title: Label = ""
+    parameters: dict[str, Any] = {}
+    uncertain: dict[str, DistributionSection] = {}
+    units: dict[str, Label] = {}
+    assumptions: Annotated[list[Label], OneOrMore] = []
+    files: Annotated[list[Label], OneOrMore] = []
+
+
+FileT = TypeVar("FileT", bound=ProblemFile)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A problem's document, with the values that override its parameters.
+
+    A parameter is an entry of `parameters`, an `uncertain` input (which an override pins), or a
+    top-level key of the kind, such as `mission_time`.
+    """
+
+    document: Document
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def parse(self, model: type[FileT], **names: Collection[str]) -> FileT:
+        """The file as a `model`. `names` holds what its `name_of` fields may refer to."""
+        data = self.document.data
+        declared = keys_of(data.get("parameters")) + keys_of(data.get("uncertain"))
+        own_keys = [key for key in model.file_keys() if key not in ProblemFile.file_keys()]
+        faults = [
+            Fault(unknown("parameter", name, declared + own_keys), place=name)
+            for name in self.overrides
+            if name not in declared + own_keys
+        ]
+        settings = {name: value for name, value in self.parameters.items() if name in own_keys}
+        overridden = {name: value for name, value in self.overrides.items() if name in own_keys}
+        merged = replace(self.document, data=settings | data | overridden)
+        try:
+            parsed = validate(merged, model, data | overridden | self.parameters, names)
+        except InputError as error:
+            faults += [self._blamed(fault, overridden) for fault in error.faults]
+        if faults:
+            raise InputError(*faults)
+        return parsed
+
+    def _blamed(self, fault: Fault, overridden: Mapping[str, Any]) -> Fault:
+        """A bad override is not the file's fault."""
+        for name in overridden:
+            if fault.place == self.document.fault((name,), "").place:
+                return Fault(fault.cause, place=name)
+        return fault
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The declared parameters as overridden, and each uncertain input at its median."""
+        values = self._declared()
+        values |= {name: each.median for name, each in self.uncertain.items()}
+        pinned = keys_of(self.document.data.get("uncertain"))
+        return values | {name: value for name, value in self.overrides.items() if name in pinned}
+
+    def _declared(self) -> dict[str, Any]:
+        given = self.document.data.get("parameters")
+        return {name: self.overrides.get(name, given[name]) for name in keys_of(given)}
+
+    @property
+    def uncertain(self) -> dict[str, Distribution]:
+        """The uncertain inputs that are not pinned. `parse` reports those that are faulty."""
+        given = self.document.data.get("uncertain")
+        found = {}
+        for name in keys_of(given):
+            if name not in self.overrides:
+                found[name] = self._distribution(given[name])
+        return found
+
+    def _distribution(self, value: Any) -> Distribution:
+        if isinstance(value, Distribution):
+            return value
+        try:
+            return validate(Document(value), DistributionSection, self._declared()).distribution()
+        except InputError:
+            return Uniform(1, 1)  # a stand-in, so that what uses it is not reported as well
+
+    def path(self, name: str) -> Path:
+        """A file that the problem names, relative to the problem's own."""
+        return self.document.folder / name.replace("\\", "/")
+
+    def load(self, key: str, reference: Any) -> Any:
+        """The Python object that the file names under `key`."""
+        if not isinstance(reference, str):
+            return reference
+        try:
+            return load_object(reference, self.document.folder)
+        except InputError as error:
+            raise InputError(*self.document.placed(error, key)) from None

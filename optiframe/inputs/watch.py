@@ -1,0 +1,90 @@
+"""Finding out which files a model depends on, by watching what it reads."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_watches: list[Watch] = []
+
+
+class Watch:
+    """The files read through optiframe's readers, and those that Python code opens in `folders`.
+
+    A file that is also written, such as a log or a cache, is not an input.
+    """
+
+    def __init__(self, folders: set[Path]) -> None:
+        self.folders = folders
+        self.declared: set[Path] = set()
+        self._read: set[str] = set()
+        self._written: set[str] = set()
+
+    def opened(self, name: str, flags: int) -> None:
+        (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read).add(name)
+
+    @property
+    def outputs(self) -> set[Path]:
+        return {Path(name).resolve() for name in self._written}
+
+    @property
+    def inputs(self) -> set[Path]:
+        read = {_source_of(name) for name in self._read} - self.outputs
+        return self.declared | {path for path in read if self._is_data(path)}
+
+    def _is_data(self, path: Path) -> bool:
+        installed = path.is_relative_to(Path(__file__).parents[1]) or any(
+            path.is_relative_to(Path(prefix, "lib").resolve())
+            for prefix in (sys.prefix, sys.base_prefix)
+        )
+        nearby = any(path.is_relative_to(folder) for folder in self.folders)
+        cached = "__pycache__" in path.parts
+        return nearby and not installed and not cached and path.is_file()
+
+
+@contextmanager
+def watching(folders: set[Path] | None = None) -> Iterator[Watch]:
+    watch = Watch(set(folders or ()))
+    if folders:
+        _install_hook()
+    _watches.append(watch)
+    try:
+        yield watch
+    finally:
+        _watches.remove(watch)
+
+
+def depend_on(path: Path) -> None:
+    for watch in _watches:
+        watch.declared.add(path.resolve())
+
+
+def watch_folder(folder: Path) -> None:
+    """From now on, count what Python code reads under `folder`."""
+    _install_hook()
+    for watch in _watches:
+        watch.folders.add(folder.resolve())
+
+
+@cache
+def _install_hook() -> None:
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and _watches and not isinstance(arguments[0], int):
+            for watch in tuple(_watches):
+                watch.opened(os.fsdecode(arguments[0]), arguments[2])
+
+    sys.addaudithook(hook)
+
+
+def _source_of(name: str) -> Path:
+    """An import may read only the compiled copy of a module."""
+    if name.endswith(".pyc"):
+        with suppress(ValueError):
+            name = importlib.util.source_from_cache(name)
+    return Path(name).resolve()

@@ -1,0 +1,1 @@
+"""Optimisers, one module each, behind one ask/tell interface."""

@@ -1,0 +1,158 @@
+"""The ask/tell interface that every optimiser offers the runner."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from optiframe.core.arrays import Flags, Floats
+from optiframe.core.exhibits import Exhibit
+from optiframe.core.goals import Goal
+from optiframe.core.problem import Separable
+from optiframe.core.space import Space
+from optiframe.core.statistics import Statistic
+
+
+@dataclass(frozen=True)
+class Task:
+    """What an optimiser may know before it starts.
+
+    `evaluations` is the budget that the study first had; None if it sets only a time or nothing.
+    `statistics` defines the metrics that are statistics over uncertain inputs.
+    """
+
+    space: Space
+    goal: Goal
+    evaluations: int | None = None
+    separable: Separable | None = None
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`spent` distinct designs of a `budget` (None under a time limit alone), and the `fraction`
+    of the run that is done. When a study is extended the budget rises and the fraction falls."""
+
+    spent: int
+    budget: int | None
+    fraction: float
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Designs to evaluate on samples of the uncertain inputs that the optimiser chooses.
+
+    All rows share one Latin hypercube of `samples` points, fixed by `seed`. Probes count against
+    the budget and are stored, but stay off the front: their samples are not the run's.
+    """
+
+    codes: Floats
+    seed: int
+    samples: int
+    statistics: tuple[Statistic, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """The results of a proposal, row for row, repeats included.
+
+    `scores` are the objectives to minimise, in log10 for probabilities. `excesses` has a column
+    for each constraint, above 0 where it is broken. Both are infinite where a design `failed`.
+    `new` marks the rows that this search had not proposed before. `probed` holds a Probe's
+    statistics, shaped (designs, statistics, 2): the value and its standard error.
+    """
+
+    codes: Floats
+    scores: Floats
+    excesses: Floats
+    failed: Flags
+    new: Flags
+    probed: Floats | None = None
+
+    @property
+    def feasible(self) -> Flags:
+        return np.asarray(~self.failed & (self.excesses <= 0).all(axis=1))
+
+
+Proposal: TypeAlias = Floats | Probe
+
+
+class Search(ABC):
+    """One run of an optimiser. The runner calls `ask` and `tell` in turn.
+
+    The same seed and feedback must give the same proposals: a study resumes by replaying them.
+    """
+
+    #: Set once the designs proposed so far are known to hold the whole front.
+    proven: bool = False
+    #: Sentences for the user and the report, such as why `auto` chose as it did.
+    notes: Sequence[str] = ()
+
+    @abstractmethod
+    def ask(self, progress: Progress) -> Proposal | None:
+        """Valid codes, shaped (designs, space.width), or None when exhausted."""
+
+    @abstractmethod
+    def tell(self, feedback: Feedback) -> None:
+        """Hear the whole of the last proposal. One that overruns the budget is never told."""
+
+    def exhibits(self) -> Sequence[Exhibit]:
+        """Figures and tables on the search, for the report."""
+        return ()
+
+    def close(self) -> None:  # noqa: B027 (most searches hold nothing)
+        """Release whatever the search holds. Called once, however the run ends."""
+
+
+@dataclass(frozen=True)
+class Optimiser(ABC):
+    """An optimiser's options, as a frozen dataclass whose fields a study file may set.
+
+    `__post_init__` raises ValueError for a bad option.
+    """
+
+    def refusal(self, task: Task) -> str | None:
+        """Why this optimiser cannot handle the task, or None if it can."""
+        return None
+
+    def finishes(self, task: Task) -> bool:
+        """Whether it ends by itself with the whole front, and so needs no default budget."""
+        return False
+
+    @abstractmethod
+    def start(self, task: Task, rng: np.random.Generator) -> Search: ...
+
+
+Steps: TypeAlias = Generator[Proposal, Feedback, None]
+
+
+class SteppedSearch(Search):
+    """A search written as a generator: `feedback = yield codes`. Returning means exhausted."""
+
+    progress: Progress
+    _steps: Steps | None = None
+    _feedback: Feedback
+
+    @abstractmethod
+    def steps(self) -> Steps: ...
+
+    def ask(self, progress: Progress) -> Proposal | None:
+        self.progress = progress
+        try:
+            if self._steps is None:
+                self._steps = self.steps()
+                return next(self._steps)
+            return self._steps.send(self._feedback)
+        except StopIteration:
+            return None
+
+    def tell(self, feedback: Feedback) -> None:
+        self._feedback = feedback
+
+    def close(self) -> None:
+        if self._steps is not None:
+            self._steps.close()

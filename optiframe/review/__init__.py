@@ -1,0 +1,1 @@
+"""Reports, figures and exports, made from stored results alone."""

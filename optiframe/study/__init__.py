@@ -1,0 +1,1 @@
+"""Study files, the runner, its workers and the Parquet store."""
