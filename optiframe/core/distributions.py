@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,3 +92,11 @@ def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Fl
     """`count` points in the open unit cube, one in each of the `count` slices of every axis."""
     slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
     return np.clip((slices + rng.random((count, dimensions))) / count, 1e-16, 1 - 1e-16)
+
+
+def draw_inputs(
+    uncertain: Mapping[str, Distribution], rng: np.random.Generator, count: int
+) -> dict[str, Floats]:
+    """One Latin hypercube of `count` samples of the inputs."""
+    levels = latin_hypercube(rng, count, len(uncertain))
+    return {name: law.quantile(levels[:, i]) for i, (name, law) in enumerate(uncertain.items())}

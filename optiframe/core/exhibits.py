@@ -90,3 +90,14 @@ def from_plain(value: Any) -> Any:
         arguments = {key: from_plain(item) for key, item in value.items() if key != "type"}
         return _TYPES[value["type"]](**arguments)
     return [from_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def histogram(name: str, values: Array, *, log: bool = False) -> Series:
+    """The outline of a histogram, as the share of `values` in each bin."""
+    shown = np.log10(values) if log else values
+    low, high = float(shown.min()), float(shown.max())
+    margin = 1e-3 * (abs(high) or 1) if high - low <= 1e-9 * abs(high) else 0.0
+    bins = min(max(int(math.sqrt(len(values))), 5), 30)
+    counts, edges = np.histogram(shown, bins, (low - margin, high + margin))
+    heights = np.concatenate([[0], np.repeat(counts / len(values), 2), [0]])
+    return Series(name, np.repeat(10**edges if log else edges, 2), heights)

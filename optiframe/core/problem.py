@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Protocol
 
 from optiframe.core.arrays import Floats
 from optiframe.core.distributions import Distribution
+from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.metrics import Measurements, Metric
 from optiframe.core.space import Designs, Space
@@ -75,3 +77,7 @@ class Problem(ABC):
         """Figures and tables on one design, given as in `Designs.rows`, for the report and for
         `evaluate --analyse`. `context.inputs` is empty here."""
         return ()
+
+    def write(self, design: Mapping[str, Any], path: Path) -> None:
+        """Write one design's model for another tool, in the format of the path's extension."""
+        raise InputError(Fault("this kind of problem has no fault tree to write", path))

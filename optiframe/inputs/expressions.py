@@ -47,6 +47,8 @@ def evaluate(value: object, parameters: Mapping[str, Any]) -> float:
     if not isinstance(value, str):
         return number(value)
     text = value.strip()
+    if text in parameters and not text.isidentifier():
+        return number(parameters[text])
     if len(text) > EXPRESSION_CHARACTERS:
         raise ValueError(f"is longer than the limit of {EXPRESSION_CHARACTERS} characters")
     if re.fullmatch(r"[-+]?[\d.]+\s*%", text):

@@ -7,6 +7,8 @@ TREE_BYTES = 64 * MEBIBYTE
 TABLE_BYTES = 512 * MEBIBYTE
 
 NESTING = 100
+XML_NESTING = 10_000
+TREE_NODES = 1_000_000  # with every component and copy written out
 YAML_VALUES = 2_000_000  # with every alias written out
 EXPRESSION_CHARACTERS = 1_000
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeVar
@@ -117,6 +118,28 @@ Count = Annotated[Whole, _within(lambda x: x >= 1, "must be at least 1")]
 Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
 #: Lets a list of one be written without brackets.
 OneOrMore = BeforeValidator(_as_list, json_schema_input_type=list[Any] | str | float | dict)
+
+
+class WithResources(Section):
+    """A section whose further keys are amounts of resources, such as `cost` and `weight`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Number] = Field(init=False)
+
+    @classmethod
+    def longhand(cls, value: Any) -> Any:
+        for key, item in value.items() if isinstance(value, dict) else ():
+            if key not in cls.file_keys():
+                cause = unknown("key", key, cls.file_keys())
+                is_slip = difflib.get_close_matches(key, cls.file_keys(), cutoff=0.8)
+                if is_slip or isinstance(item, dict | list):
+                    raise ValueError(cause)
+        return value
+
+    @property
+    def resources(self) -> dict[str, float]:
+        return self.__pydantic_extra__
+
 
 SectionT = TypeVar("SectionT", bound=Section)
 

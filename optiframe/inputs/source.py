@@ -53,9 +53,10 @@ class Source:
         ]
         settings = {name: value for name, value in self.parameters.items() if name in own_keys}
         overridden = {name: value for name, value in self.overrides.items() if name in own_keys}
-        merged = replace(self.document, data=settings | data | overridden)
+        merged = replace(self.document, data=data | settings | overridden)
+        scalars = {k: v for k, v in merged.data.items() if isinstance(v, int | float)}
         try:
-            parsed = validate(merged, model, data | overridden | self.parameters, names)
+            parsed = validate(merged, model, scalars | self.parameters, names)
         except InputError as error:
             faults += [self._blamed(fault, overridden) for fault in error.faults]
         if faults:
@@ -98,6 +99,9 @@ class Source:
             return validate(Document(value), DistributionSection, self._declared()).distribution()
         except InputError:
             return Uniform(1, 1)  # a stand-in, so that what uses it is not reported as well
+
+    def pinned(self, values: Mapping[str, Any]) -> Source:
+        return replace(self, overrides={**self.overrides, **values})
 
     def path(self, name: str) -> Path:
         """A file that the problem names, relative to the problem's own."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import model_validator
 
 from optiframe.core.distributions import Distribution, Lognormal, Normal, Triangular, Uniform
 from optiframe.inputs.schema import NonNegative, Number, Positive, Section
+from optiframe.inputs.yaml_file import Document
 
 _Z_95 = 1.6448536269514722
 
@@ -86,3 +88,35 @@ class DistributionSection(Section):
             if self.triangular:
                 return Triangular(self.triangular.low, self.triangular.mode, self.triangular.high)
         raise ValueError(f"give exactly one of {', '.join(self.file_keys())}")
+
+
+def with_inline_distributions_named(document: Document) -> Document:
+    """The document with each `rate: [low, high]`, or other distribution in place of a rate, MTBF
+    or probability, moved to `uncertain` under a name such as `pump.rate`."""
+    found: dict[str, Any] = {}
+    lines = dict(document.lines)
+
+    def visit(value: Any, place: tuple[str, ...]) -> Any:
+        if len(place) > 1 and place[-1] in ("rate", "mtbf", "probability") and _is_spread(value):
+            short = ".".join(place[-2:])
+            name = ".".join(place) if short in found else short
+            found[name] = value
+            if line := lines.get((*document.root, *place)):
+                lines.setdefault((*document.root, "uncertain"), line)
+                lines[*document.root, "uncertain", name] = line
+            return name
+        if isinstance(value, dict) and place not in (("uncertain",), ("variables",), ("parameters",)):
+            return {key: visit(item, (*place, key)) for key, item in value.items()}
+        return value
+
+    data = visit(document.data, ())
+    declared = data.get("uncertain") or {}
+    if not found or not isinstance(declared, dict):
+        return document
+    return replace(document, data=data | {"uncertain": declared | found}, lines=lines)
+
+
+def _is_spread(value: Any) -> bool:
+    if isinstance(value, dict):
+        return len(value) == 1 and next(iter(value)) in DistributionSection.model_fields
+    return isinstance(value, list) and len(value) == 2 and all(isinstance(v, int | float) for v in value)

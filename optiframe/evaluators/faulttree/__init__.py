@@ -1,0 +1,1 @@
+"""Static and dynamic fault trees: the model, its files, and its solvers."""

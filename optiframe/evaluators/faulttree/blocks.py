@@ -1,0 +1,136 @@
+"""Simulating gates as minima and maxima of failure times, on blocks of trials at once.
+
+Times are float32 fractions of the mission, and infinite for what does not fail within it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from optiframe.core.arrays import Array
+from optiframe.evaluators.faulttree import graph as g
+from optiframe.evaluators.faulttree.graph import Graph
+from optiframe.evaluators.kernels import lean_kernel
+
+BLOCK = 256  # trials; a gate's block stays in the processor's nearest cache
+_NEVER = np.float32(np.inf)
+
+
+class BlockProgram:
+    """Computes `outputs` from the times of the `given` nodes and of the coins of CHANCE nodes."""
+
+    def __init__(
+        self, graph: Graph, gates: Sequence[int], rows: Mapping[int, int], outputs: Sequence[int]
+    ) -> None:
+        """`gates` are in order; `rows` says where each other node's times, or a coin's, are."""
+        # An operand is a gate's place in the program, or -1 - row for given times.
+        operand = {node: -1 - row for node, row in rows.items()}
+        operands: list[int] = []
+        starts = [0]
+        for place, node in enumerate(gates):
+            operands += [operand[each] for each in graph.inputs[node]]
+            if graph.kinds[node] == g.CHANCE:
+                operands.append(operand[node])
+            operand[node] = place
+            starts.append(len(operands))
+        self._kinds = np.array([graph.kinds[node] for node in gates], np.uint8)
+        self._values = np.array([graph.values[node] for node in gates], float)
+        self._starts = np.array(starts, np.int32)
+        self._operands = np.array(operands, np.int32)
+        self._outputs = np.array([operand[node] for node in outputs], np.int32)
+
+    def run(self, given: Array, trials: int, mission_time: float) -> Array:
+        """The outputs' times, shaped (outputs, trials). `trials` is a multiple of BLOCK."""
+        windows = self._kinds == g.PPAND
+        values = np.where(windows, self._values / (mission_time or 1.0), self._values)
+        votes = int(self._values[self._kinds == g.AT_LEAST].max(initial=0))
+        registers = np.empty((len(self._kinds) + votes + 1, BLOCK), np.float32)
+        results = np.empty((len(self._outputs), trials), np.float32)
+        program = self._kinds, values, self._starts, self._operands, self._outputs
+        _run(*program, given, registers, results)
+        return results
+
+
+@lean_kernel
+def _run(
+    kinds: Array,
+    values: Array,
+    starts: Array,
+    operands: Array,
+    outputs: Array,
+    given: Array,
+    registers: Array,
+    results: Array,
+) -> None:
+    for start in range(0, results.shape[1], BLOCK):
+
+        def block(operand: int, start: int = start) -> Array:
+            if operand >= 0:
+                return registers[operand]
+            return given[-1 - operand][start : start + BLOCK]
+
+        for gate in range(len(kinds)):
+            kind, out = kinds[gate], registers[gate]
+            first, last = starts[gate], starts[gate + 1]
+            if first == last:
+                out[:] = 0 if kind == g.ALWAYS else _NEVER
+            elif kind == g.AT_LEAST:
+                earliest = registers[len(kinds) : len(kinds) + int(values[gate]) + 1]
+                earliest[:] = _NEVER
+                earliest[0] = 0
+                for link in range(first, last):
+                    _insert(earliest, block(operands[link]))
+                _copy(earliest[-1], out)
+            else:
+                _copy(block(operands[first]), out)
+                for link in range(first + 1, last):
+                    _combine(kind, np.float32(values[gate]), out, block(operands[link]))
+                if kind == g.NOT:
+                    for i in range(BLOCK):
+                        out[i] = np.float32(0) if out[i] == _NEVER else _NEVER
+        for index in range(len(outputs)):
+            _copy(block(outputs[index]), results[index][start : start + BLOCK])
+
+
+@lean_kernel
+def _copy(source: Array, target: Array) -> None:
+    for i in range(BLOCK):
+        target[i] = source[i]
+
+
+@lean_kernel
+def _insert(earliest: Array, times: Array) -> None:
+    """Keep row k of `earliest` as the k-th smallest time so far."""
+    for rank in range(len(earliest) - 1, 0, -1):
+        kept, before = earliest[rank], earliest[rank - 1]
+        for i in range(BLOCK):
+            later = times[i] if times[i] > before[i] else before[i]
+            kept[i] = later if later < kept[i] else kept[i]
+
+
+@lean_kernel
+def _combine(kind: int, window: float, out: Array, other: Array) -> None:
+    if kind == g.OR:
+        for i in range(BLOCK):
+            out[i] = other[i] if other[i] < out[i] else out[i]
+    elif kind in (g.AND, g.CHANCE):
+        for i in range(BLOCK):
+            out[i] = other[i] if other[i] > out[i] else out[i]
+    elif kind == g.PAND:
+        for i in range(BLOCK):
+            out[i] = other[i] if out[i] <= other[i] else _NEVER
+    elif kind == g.PAND_EXCLUSIVE:
+        for i in range(BLOCK):
+            out[i] = other[i] if out[i] < other[i] else _NEVER
+    elif kind == g.POR:
+        for i in range(BLOCK):
+            out[i] = out[i] if out[i] <= other[i] else _NEVER
+    elif kind == g.PPAND:
+        for i in range(BLOCK):
+            in_window = (out[i] <= other[i]) & (other[i] - out[i] <= window)
+            out[i] = other[i] if in_window else _NEVER
+    else:  # POR_EXCLUSIVE and UNLESS
+        for i in range(BLOCK):
+            out[i] = out[i] if out[i] < other[i] else _NEVER

@@ -1,0 +1,207 @@
+"""Building the decision diagram of a static graph with OxiDD.
+
+Size depends on the order of the variables, and no one rule suits every tree. So each module tries
+several orders in a little room, then all of them again in more.
+"""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optiframe.core.arrays import Array
+from optiframe.evaluators.faulttree import graph as g
+from optiframe.evaluators.faulttree.diagram import Diagram
+from optiframe.evaluators.faulttree.graph import Graph
+from optiframe.evaluators.faulttree.model import postorder
+from optiframe.evaluators.faulttree.modules import Modules
+from optiframe.evaluators.faulttree.transient import TooLarge
+
+MOST_NODES = 2**23
+_FIRST_ROOM = 2**14
+_DEEP = 2_000  # variables, past which OxiDD's recursion needs a larger stack than usual
+
+
+def build_diagram(
+    formula: Graph, root: int, *, most_nodes: int = MOST_NODES, modular: bool = True
+) -> Diagram:
+    """The diagram of `root`, whose EVENT nodes are the variables. Raises TooLarge."""
+    modules = _split(formula, root) if modular else {root}
+    variables = [n for n in postorder([root], formula.inputs.__getitem__) if formula.kinds[n] == g.EVENT]
+    test_of = {node: index for index, node in enumerate(variables)}
+    tables = [np.array([[0, 0, 0], [0, 1, 1]])]
+    count = 2
+    for node in postorder([root], formula.inputs.__getitem__):
+        if node in modules:
+            leaves, table, top = _Module(formula, node, modules).build(most_nodes)
+            table[:, 0] = np.array([test_of[leaf] for leaf in leaves], int)[table[:, 0]]
+            table[:, 1:] += np.where(table[:, 1:] > 1, count - 2, 0)
+            top += count - 2 if top > 1 else 0
+            tables.append(table)
+            count += len(table)
+            test_of[node] = -top - 1
+            if count > most_nodes:
+                raise TooLarge(f"its decision diagram has over {most_nodes:,} nodes")
+    tests, high, low = np.ascontiguousarray(np.vstack(tables).T, np.int32)
+    return Diagram(tuple(variables), tests, high, low, top)
+
+
+def _split(formula: Graph, root: int) -> set[int]:
+    """The modules, after giving each independent group of a gate's inputs a gate of its own."""
+    found = Modules(root, formula.inputs.__getitem__)
+    modules = {node for node in found.closed if formula.inputs[node]} | {root}
+    for node in found.order:
+        kind = formula.kinds[node]
+        if kind not in (g.AND, g.OR) or len(groups := found.groups(node)) < 2:
+            continue
+        shared = {each for members, closed in groups if not closed for each in members}
+        private = [members for members, closed in groups if closed]
+        parts = [m[0] if len(m) == 1 else formula.add(kind, m) for m in private]
+        if shared and len(parts) > 1:
+            parts = [formula.add(kind, parts)]
+        modules.update(part for part in parts if formula.inputs[part])
+        formula.inputs[node] = (*parts, *(n for n in formula.inputs[node] if n in shared))
+    return modules
+
+
+class _Module:
+    def __init__(self, formula: Graph, root: int, modules: set[int]) -> None:
+        self.formula = formula
+        self.root = root
+        self.modules = modules
+        self.nodes = postorder([root], self.inputs)
+        self.leaves = {n for n in self.nodes if formula.kinds[n] == g.EVENT or self._is_inner(n)}
+
+    def _is_inner(self, node: int) -> bool:
+        return node != self.root and node in self.modules
+
+    def inputs(self, node: int) -> Sequence[int]:
+        return () if self._is_inner(node) else self.formula.inputs[node]
+
+    def build(self, most_nodes: int) -> tuple[list[int], Array, int]:
+        """The leaves in order; rows of (leaf's place, high, low), numbered from 2; and the root."""
+        kind, inputs = self.formula.kinds[self.root], self.inputs(self.root)
+        if kind in (g.AND, g.OR) and self.leaves.issuperset(inputs):
+            return list(inputs), _chain(kind, len(inputs)), len(inputs) + 1
+        room = min(max(_FIRST_ROOM, 8 * len(self.nodes)), most_nodes)
+        orders = [[n for n in order if n in self.leaves] for order in self._orders()]
+        while True:
+            reached = []
+            for order in orders:
+                result = _on_a_deep_stack(self._attempt, order, room)
+                if not isinstance(result, int):
+                    return order, *result
+                reached.append(result)
+            if room == most_nodes:
+                raise TooLarge(f"its decision diagram needs over {most_nodes:,} nodes")
+            room = min(8 * room, most_nodes)
+            orders = [orders[index] for index in np.argsort(np.negative(reached), kind="stable")]
+            orders = orders[:2] if room > 2**20 else orders
+
+    def _orders(self) -> Iterator[list[int]]:
+        """Depth-first orders, which differ in the input that each gate takes first."""
+        weight: dict[int, float] = {}
+        parents = dict.fromkeys(self.nodes, 0)
+        for node in self.nodes:
+            weight[node] = sum(weight[each] for each in self.inputs(node)) or 1.0
+            for each in self.inputs(node):
+                parents[each] += 1
+        rules: list[Callable[[int], Any]] = [
+            lambda node: 0,
+            lambda node: (node in self.leaves, -parents[node]),
+            lambda node: weight[node],
+            lambda node: -weight[node],
+            lambda node: -parents[node],
+        ]
+        for rule in rules if len(self.leaves) > 12 else rules[:1]:
+            yield postorder([self.root], lambda n, key=rule: sorted(self.inputs(n), key=key))  # type: ignore[misc]
+
+    def _attempt(self, order: list[int], room: int) -> tuple[Array, int] | int:
+        """The table and root or, if it does not fit, how many gates did."""
+        from oxidd.bdd import BDDManager
+
+        manager = BDDManager(room, min(room // 2, 2**21), 1)
+        manager.add_vars(len(order))
+        built: dict[int, Any] = {}
+        uses = dict.fromkeys(self.nodes, 0)
+        for node in self.nodes:
+            for each in self.inputs(node):
+                uses[each] += 1
+        done = 0
+        try:
+            built.update({leaf: manager.var(level) for level, leaf in enumerate(order)})
+            for node in self.nodes:
+                if node not in self.leaves:
+                    built[node] = self._gate(manager, node, [built[n] for n in self.inputs(node)])
+                    done += 1
+                    for each in self.inputs(node):
+                        uses[each] -= 1
+                        if not uses[each]:
+                            del built[each]
+        except MemoryError:
+            return done
+        return _table(manager, built[self.root])
+
+    def _gate(self, manager: Any, node: int, inputs: list[Any]) -> Any:
+        kind = self.formula.kinds[node]
+        if kind in (g.NEVER, g.ALWAYS):
+            return manager.true() if kind == g.ALWAYS else manager.false()
+        if kind == g.NOT:
+            return ~inputs[0]
+        # Working upwards from the deepest input leaves what is already built untouched.
+        inputs.sort(key=lambda each: -(each.node_level() or 0))
+        if kind == g.AT_LEAST:
+            needed = int(self.formula.values[node])
+            at_least = [manager.true()] + [manager.false()] * needed
+            for seen, each in enumerate(inputs, 1):
+                for count in range(min(seen, needed), max(needed - len(inputs) + seen - 1, 0), -1):
+                    at_least[count] = each.ite(at_least[count - 1], at_least[count])
+            return at_least[needed]
+        result = inputs[0]
+        for each in inputs[1:]:
+            result = result & each if kind == g.AND else result | each
+        return result
+
+
+def _chain(kind: int, count: int) -> Array:
+    """The table of an AND or OR of independent leaves."""
+    onwards = np.arange(1, count + 1)
+    onwards[0] = kind == g.AND
+    decided = np.full(count, int(kind == g.OR))
+    branches = (onwards, decided) if kind == g.AND else (decided, onwards)
+    return np.column_stack([np.arange(count), *branches])
+
+
+def _table(manager: Any, function: Any) -> tuple[Array, int]:
+    """Reading OxiDD's DDDMP export is far faster than walking its nodes from Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "diagram.dddmp")
+        manager.export_dddmp(path, [function, manager.false(), manager.true()], ascii=True)
+        header, _, body = path.read_text().partition(".nodes\n")
+    fields = {line.split()[0]: list(line.split()[1:]) for line in header.splitlines()}
+    root, false, true = map(int, fields[".rootids"])
+    text = body.removesuffix(".end\n").replace("F", "-1").replace("T", "-1")
+    rows = np.fromstring(text, np.int64, sep=" ").reshape(-1, 4)
+    inner = rows[rows[:, 1] >= 0]
+    number = np.zeros(len(rows) + 1, np.int64)
+    number[inner[:, 0]] = np.arange(2, len(inner) + 2)
+    number[false], number[true] = 0, 1
+    levels = np.array(fields.get(".ids", []), np.int64)[inner[:, 1]]
+    return np.column_stack([levels, number[inner[:, 2]], number[inner[:, 3]]]), int(number[root])
+
+
+def _on_a_deep_stack(attempt: Callable[..., Any], order: list[int], room: int) -> Any:
+    if len(order) < _DEEP:
+        return attempt(order, room)
+    usual = threading.stack_size(2**24 + 2048 * len(order))
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(attempt, order, room).result()
+    finally:
+        threading.stack_size(usual)

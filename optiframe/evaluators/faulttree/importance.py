@@ -1,0 +1,178 @@
+"""Importance sampling for rare failures.
+
+With order, dormancy and negation ignored, a dynamic tree becomes a static one that fails whenever
+it does. Trials are drawn *given* that the static tree fails, exactly, from its decision diagram.
+Where failures are still scarce among those, or the diagram is too large, the odds and timing of
+each leaf are tilted by the cross-entropy method. The untilted law stays in the mixture, which
+bounds every weight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optiframe.core.arrays import Array, Flags, Floats
+from optiframe.evaluators.faulttree.blocks import BLOCK
+from optiframe.evaluators.faulttree.relaxation import relaxation
+from optiframe.evaluators.faulttree.trials import Simulator
+from optiframe.evaluators.streams import stream_key, uniforms
+
+_PILOT = 16_384
+_ROUNDS = 4
+_SCARCE = 0.1  # effective failures a trial, below which tilting is worth its cost
+# Bins of a failing leaf's quantile, finer towards the early failures that priority gates favour.
+_EDGES = np.array([0, 1e-4, 1e-3, 4e-3, 0.015, 0.05, 0.12, 0.25, 0.5, 0.75, 1])
+_WIDTHS = np.diff(_EDGES)
+
+
+@dataclass(frozen=True, eq=False)
+class _Law:
+    """Each leaf's odds of failing, and the share of its failures in each bin (None: untilted)."""
+
+    odds: Floats
+    shares: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Trials with their likelihood ratios. `bins` is -1 where a leaf does not fail."""
+
+    times: Array
+    weights: Floats
+    bins: Array
+
+    @property
+    def scores(self) -> Floats:
+        return np.where(self.times[0] < np.inf, self.weights, 0.0)
+
+
+class Sampler:
+    """Weighted trials for the first output of a simulator."""
+
+    def __init__(self, simulator: Simulator, seed: object) -> None:
+        self._simulator, self._seed = simulator, seed
+        odds = np.array([leaf.odds(simulator.time) for leaf in simulator.leaves]).reshape(-1, 2)
+        self._natural = _Law(odds)
+        self._diagram = relaxation(simulator.graph, simulator.outputs[0], simulator.leaf_nodes)
+        #: The static tree's probability, which the dynamic one's cannot exceed.
+        self.ceiling = self._diagram.odds(odds)[0]
+        self.laws = [self._natural]
+        if self._diagram.root == 1:
+            self.laws += _ladder(odds)
+        self.spread = np.inf  # a trial's standard deviation over the mean, from the pilot
+        if self.ceiling > 0:
+            self._adapt()
+
+    def _adapt(self) -> None:
+        base = list(self.laws)
+        best = base
+        size = max(min(_PILOT, 4 * self._simulator.batch), len(base) * BLOCK)
+        for attempt in range(_ROUNDS + 1):
+            batches = list(self.batches(size, f"pilot {attempt}"))
+            scores = np.concatenate([batch.scores for batch in batches])
+            if not scores.any():
+                self.laws = [*base, self._exploring(attempt)]
+                best = self.laws if np.isinf(self.spread) else best
+                continue
+            scores /= scores.max()
+            effective = scores.sum() ** 2 / (scores**2).sum()
+            spread = float(scores.std() / scores.mean())
+            if spread < self.spread or attempt == _ROUNDS:
+                best, self.spread = self.laws, spread
+            if effective > _SCARCE * len(scores):
+                break
+            bins = np.hstack([batch.bins for batch in batches])
+            self.laws = [*base, self._fitted(bins, scores, effective)]
+        self.laws = best
+
+    def _exploring(self, attempt: int) -> _Law:
+        """With no failure to learn from, fail more leaves, and earlier."""
+        odds = self._natural.odds
+        shares = _WIDTHS ** (0.6 if attempt == 0 else 0.2)
+        floor = min(0.5, attempt / len(odds))
+        failing = np.where(odds[:, 0] > 0, np.maximum(odds[:, 0], floor), 0)
+        return _Law(_odds_from(failing, odds), np.tile(shares / shares.sum(), (len(odds), 1)))
+
+    def _fitted(self, bins: Array, scores: Floats, effective: float) -> _Law:
+        """The law nearest to that of the failing trials, shrunk where they are few."""
+        hits = scores > 0
+        bins, weights = bins[:, hits], scores[hits] / scores.sum()
+        counts = np.array([np.bincount(row + 1, weights, len(_EDGES)) for row in bins]) * effective
+        shares = counts[:, 1:] + (4 + 0.03 * counts[:, 1:].sum(1, keepdims=True)) * _WIDTHS
+        wanted = np.clip(1 - counts[:, 0] / effective, 0, 0.98)
+        natural = self._natural.odds
+        if self._diagram.root == 1:
+            odds = _odds_from(np.maximum(wanted, natural[:, 0]), natural)
+        else:
+            odds = self._matching(wanted, slack=2 / effective)
+        return _Law(odds, shares / shares.sum(1, keepdims=True))
+
+    def _matching(self, wanted: Floats, slack: float) -> Floats:
+        """Odds under which, given that the static tree fails, leaves fail about as `wanted`."""
+        odds = self._natural.odds
+        for _ in range(30):
+            total = self._diagram.odds(odds)[0]
+            given = odds[:, 0] * (1 + odds[:, 1] * self._diagram.gradient(odds) / total)
+            push = np.clip((wanted + slack) / (np.minimum(given, 0.98) + slack), 0.1, 10) ** 0.5
+            odds = odds * np.column_stack([push, np.ones(len(push))])
+            odds /= odds.sum(1, keepdims=True)
+        return odds
+
+    def batches(self, trials: int, stage: str = "main") -> Iterator[Batch]:
+        """At least `trials` trials, shared equally between the laws."""
+        laws = len(self.laws)
+        each = -(-min(trials, self._simulator.batch) // (laws * BLOCK)) * BLOCK
+        for start in range(0, trials, each * laws):
+            drawn = [self._draw(law, stage, start + i * each, each) for i, law in enumerate(self.laws)]
+            lives, bins = (np.hstack(part) for part in zip(*drawn, strict=True))
+            density = np.mean([self._density(law, bins) for law in self.laws], axis=0)
+            yield Batch(self._simulator.times(lives, each * laws), 1 / density, bins)
+
+    def _draw(self, law: _Law, stage: str, start: int, count: int) -> tuple[Array, Array]:
+        leaves, time = self._simulator.leaves, self._simulator.time
+
+        def numbers(purpose: str) -> Floats:
+            keys = [stream_key(self._seed, stage, purpose, leaf.name) for leaf in leaves]
+            return np.asarray(uniforms(np.array(keys, np.uint64), start, count))
+
+        fails: Flags = self._diagram.sample(law.odds, numbers("whether"))
+        lives = np.empty(fails.shape, np.float32)
+        bins = np.full(fails.shape, -1, np.int8)
+        for row, (leaf, when) in enumerate(zip(leaves, numbers("when"), strict=True)):
+            levels = when[fails[row]]
+            if law.shares is not None:
+                levels = np.interp(levels, np.append(0, law.shares[row].cumsum()), _EDGES)
+            bins[row, fails[row]] = np.searchsorted(_EDGES[1:-1], levels)
+            lives[row] = leaf.lives(fails[row], levels * self._natural.odds[row, 0], time)
+        return lives, bins
+
+    def _density(self, law: _Law, bins: Array) -> Floats:
+        """Each trial's likelihood under `law`, over its natural likelihood."""
+        if law is self._natural:
+            return np.full(bins.shape[1], 1 / self.ceiling)
+        natural = self._natural.odds
+        ratios = np.divide(law.odds, natural, out=np.ones_like(natural), where=natural > 0)
+        timing = 1.0 if law.shares is None else law.shares / _WIDTHS
+        table = np.log(np.hstack([ratios[:, :1] * timing * np.ones(len(_WIDTHS)), ratios[:, 1:]]))
+        logs = np.full(bins.shape[1], -np.log(self._diagram.odds(law.odds)[0]))
+        for by_bin, row in zip(table, bins, strict=True):
+            logs += by_bin[row]
+        return np.exp(np.minimum(logs, 700))
+
+
+def _odds_from(failing: Floats, natural: Floats) -> Floats:
+    odds = np.column_stack([failing, 1 - failing])
+    return np.where((failing > natural[:, 0])[:, None] & (natural[:, :1] > 0), odds, natural)
+
+
+def _ladder(natural: Floats) -> list[_Law]:
+    """Laws under which about 2, 4, 8... leaves fail, for a tree whose cut sets are not known."""
+    expected = natural[:, 0].sum()
+    return [
+        _Law(_odds_from(np.minimum(natural[:, 0] * failures / expected, 0.6), natural))
+        for failures in 2 ** np.arange(1, 9)
+        if 0 < expected < failures <= max(len(natural), 2)
+    ]

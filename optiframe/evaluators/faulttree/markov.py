@@ -1,0 +1,300 @@
+"""Building the Markov chain of a dynamic module whose lifetimes are exponential or Erlang.
+
+Whatever can no longer affect the outputs is wiped from a state, which merges states that differ
+only in that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optiframe.core.arrays import Array, Floats
+from optiframe.evaluators.faulttree import graph as g
+from optiframe.evaluators.faulttree.graph import Graph
+from optiframe.evaluators.faulttree.lifetimes import Erlang
+from optiframe.evaluators.faulttree.machine import INFLUENCES, INPUTS, Machine, pack
+from optiframe.evaluators.faulttree.memo import Memo
+from optiframe.evaluators.faulttree.model import Event
+from optiframe.evaluators.faulttree.semantics import (
+    DONE,
+    FAILED,
+    IGNORED,
+    START,
+    UP,
+    Scratch,
+    copy,
+    is_awake,
+    is_held,
+    react,
+    scratch_for,
+)
+from optiframe.evaluators.faulttree.transient import Chain, TooLarge, outcome_probabilities
+from optiframe.evaluators.kernels import kernel, lean_kernel
+from optiframe.evaluators.streams import scramble
+
+_MOST_STATE_BYTES = 2**28
+_MOST_PHASES = 255
+_EDGES_A_STATE = 24
+
+chain_cache: Memo[Chain | None] = Memo(capacity=2**28)
+
+
+def obstacle(graph: Graph, nodes: list[int], events: Mapping[str, Event]) -> str | None:
+    """Why a closure has no Markov chain, or None if it has one."""
+    negated = graph.negated(nodes)
+    for node in nodes:
+        kind = graph.kinds[node]
+        if kind == g.PPAND:
+            return "a pPAND's window is not memoryless"
+        if node in negated and kind not in g.STATIC:
+            return "a priority gate reads a NOT"
+        if kind == g.EVENT and node not in graph.ageless:
+            lifetime = graph.lifetime(node, events)
+            if not isinstance(lifetime, Erlang) or lifetime.phases > _MOST_PHASES:
+                return f"'{graph.names[node]}' is not exponential"
+    return None
+
+
+class MarkovModule:
+    """The joint distribution of `outputs`: bit i of an outcome says that output i has failed."""
+
+    def __init__(
+        self, graph: Graph, outputs: Sequence[int], events: Mapping[str, Event], most_states: int
+    ) -> None:
+        self._graph = graph
+        self._nodes = graph.closure(outputs)
+        self._most_states = most_states
+        self._ageing = [
+            n for n in self._nodes if graph.kinds[n] == g.EVENT and n not in graph.ageless
+        ]
+        self._coins = [(i, n) for i, n in enumerate(self._nodes) if graph.kinds[n] == g.CHANCE]
+        phases = {node: self._erlang(node, events).phases for node in self._ageing}
+        negated = graph.negated(self._nodes)
+        self._machine = pack(graph, self._nodes, outputs, phases)
+        self._traits = (
+            np.array(list(phases.values()), np.int32),
+            np.array([graph.pace(node, events) == 0 for node in self._ageing], bool),
+            np.array([node in negated for node in self._nodes], bool),
+        )
+        self._key = (*(np.asarray(a).tobytes() for a in (*self._machine, *self._traits)), most_states)
+
+    def _erlang(self, node: int, events: Mapping[str, Event]) -> Erlang:
+        lifetime = self._graph.lifetime(node, events)
+        assert isinstance(lifetime, Erlang)
+        return lifetime
+
+    def chain(self, events: Mapping[str, Event], time: float) -> Chain:
+        """Raises TooLarge past the limit on states."""
+        heads = np.zeros(len(self._nodes))
+        for index, node in self._coins:
+            heads[index] = self._graph.lifetime(node, events).odds(time)[0]
+        chain = chain_cache.get(
+            (self._key, heads.tobytes()),
+            lambda: self._explore(heads),
+            size=lambda found: 32 * len(found.sources) if found else 0,
+        )
+        if chain is None:
+            raise TooLarge(f"its Markov chain has over {self._state_limit:,} states")
+        return chain
+
+    def probabilities(self, events: Mapping[str, Event], time: float) -> Floats:
+        """The probability of each of the chain's `outcomes` at `time`."""
+        awake = np.array([self._erlang(node, events).rate for node in self._ageing])
+        dormant = awake * [self._graph.pace(node, events) for node in self._ageing]
+        exposures = np.column_stack([awake, dormant]).ravel() * time
+        return outcome_probabilities(self.chain(events, time), exposures)
+
+    @property
+    def _state_limit(self) -> int:
+        return min(self._most_states, _MOST_STATE_BYTES // self._machine.state_bytes)
+
+    def _explore(self, heads: Floats) -> Chain | None:
+        phases, cold, negated = self._traits
+        room = 1024  # most chains are small, and touching a large table costs more than they do
+        while True:
+            room = min(room, self._state_limit)
+            store = _Store(
+                states=np.empty((room + 1, self._machine.state_bytes), np.uint8),
+                table=np.zeros(1 << (2 * room).bit_length(), np.int32),
+                edges=np.empty((room * _EDGES_A_STATE, 3), np.int32),
+                weights=np.empty(room * _EDGES_A_STATE),
+                counts=np.zeros(3, np.int64),
+            )
+            if _explore(self._machine, store, heads, phases, cold):
+                states, edges = store.counts[:2]
+                outcomes = _outcomes(self._machine, store.states[:states], negated)
+                return Chain.of(store.edges[:edges], store.weights[:edges], outcomes)
+            if room == self._state_limit:
+                return None
+            room *= 32
+
+
+class _Store(NamedTuple):
+    """An edge is (source, target, 2 * event + dormant); those from START give the first states.
+    `counts` holds the numbers of states, of edges, and of reactions tried."""
+
+    states: Array
+    table: Array
+    edges: Array
+    weights: Array
+    counts: Array
+
+
+@lean_kernel
+def _forget(m: Machine, state: Array, seen: Array, stack: Array) -> None:
+    seen[:] = 0
+    depth = 0
+    for node in m.outputs:
+        seen[node], stack[depth] = 1, node
+        depth += 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if state[node] == UP:
+            for link in range(m.starts[node, INFLUENCES], m.starts[node, INFLUENCES + 1]):
+                other = m.links[link]
+                if not seen[other]:
+                    seen[other], stack[depth] = 1, other
+                    depth += 1
+    for node in range(len(m.kinds)):
+        if not seen[node]:
+            state[node] = IGNORED
+        if m.slots[node] >= 0 and state[node] != UP and not (seen[node] and m.kinds[node] == g.UNIT):
+            state[m.slots[node]] = 0
+
+
+@lean_kernel
+def _record(store: _Store, source: int, cause: int, weight: float) -> bool:
+    """Add an edge to the state in the first spare row. False if there is no room."""
+    count = store.counts[0]
+    words = store.states[count].view(np.uint64)
+    digest = np.uint64(0)
+    for word in words:
+        digest = scramble(digest ^ word, 0)
+    place = np.int64(digest >> np.uint64(1)) & (len(store.table) - 1)
+    while store.table[place]:
+        other = store.states[store.table[place] - 1].view(np.uint64)
+        difference = np.uint64(0)
+        for index in range(len(words)):
+            difference |= words[index] ^ other[index]
+        if not difference:
+            break
+        place = (place + 1) & (len(store.table) - 1)
+    edge = store.counts[1]
+    if edge == len(store.weights) or count + 1 == len(store.states):
+        return False
+    if not store.table[place]:
+        store.table[place] = store.counts[0] = count + 1
+    store.edges[edge, 0], store.edges[edge, 1] = source, store.table[place] - 1
+    store.edges[edge, 2], store.weights[edge] = cause, weight
+    store.counts[1] += 1
+    return True
+
+
+@lean_kernel
+def _branch(
+    m: Machine,
+    store: _Store,
+    s: Scratch,
+    heads: Floats,
+    work: tuple[Array, Array, Array],
+    state: Array,
+    source: int,
+    event: int,
+    cause: int,
+) -> bool:
+    """Record where `event` leads for every way that the coins it meets can fall."""
+    seen, stack, tossed = work
+    depth = 0
+    while True:
+        target = store.states[store.counts[0]]
+        copy(state, target)
+        outcome = react(m, target, s, event, 0.0)
+        store.counts[2] += 1
+        if store.counts[2] > 4 * len(store.weights):
+            return False
+        if outcome >= 0:
+            s.coins[outcome], tossed[depth] = 1, outcome
+            depth += 1
+            continue
+        if outcome == DONE:
+            weight = 1.0
+            for coin in tossed[:depth]:
+                weight *= heads[coin] if s.coins[coin] else 1 - heads[coin]
+            _forget(m, target, seen, stack)
+            if not _record(store, source, cause, weight):
+                return False
+        while depth and s.coins[tossed[depth - 1]] == 0:
+            depth -= 1
+            s.coins[tossed[depth]] = -1
+        if not depth:
+            return True
+        s.coins[tossed[depth - 1]] = 0
+
+
+@kernel
+def _explore(m: Machine, store: _Store, heads: Floats, phases: Array, cold: Array) -> bool:
+    s = scratch_for(m)
+    count = len(m.kinds)
+    work = np.zeros(count, np.uint8), np.zeros(2 * count, np.int32), np.zeros(count, np.int32)
+    blank = np.zeros(m.state_bytes, np.uint8)
+    fits = _branch(m, store, s, heads, work, blank, np.int64(START), np.int64(START), np.int64(0))
+    return bool(fits and _expand(m, store, s, heads, work, phases, cold))
+
+
+@lean_kernel
+def _expand(
+    m: Machine,
+    store: _Store,
+    s: Scratch,
+    heads: Floats,
+    work: tuple[Array, Array, Array],
+    phases: Array,
+    cold: Array,
+) -> bool:
+    source = np.int64(0)
+    while source < store.counts[0]:
+        state = store.states[source]
+        for index in range(len(m.events)):
+            event = np.int64(m.events[index])
+            if state[event] != UP:
+                continue
+            dormant = not is_awake(m, state, event)
+            if dormant and cold[index]:
+                continue
+            cause = 2 * index + dormant
+            target = store.states[store.counts[0]]
+            if phases[index] == 1 or state[m.slots[event]] + 1 == phases[index]:
+                if not _branch(m, store, s, heads, work, state, source, event, cause):
+                    return False
+            elif not is_held(m, state, s, target, event):
+                copy(state, target)
+                target[m.slots[event]] += 1
+                if not _record(store, source, cause, 1.0):
+                    return False
+        source += 1
+    return True
+
+
+@kernel
+def _outcomes(m: Machine, states: Array, negated: Array) -> Array:
+    """Which outputs count as failed if the mission ends in each state."""
+    outcomes = np.zeros(len(states), np.int64)
+    failed = np.zeros(len(m.kinds), np.bool_)
+    for row in range(len(states)):
+        for node in range(len(m.kinds)):
+            failed[node] = states[row, node] == FAILED
+            if negated[node] and states[row, node] == UP:
+                first, last = m.starts[node, INPUTS], m.starts[node, INPUTS + 1]
+                count = 0
+                for link in range(first, last):
+                    count += failed[m.links[link]]
+                kind = m.kinds[node]
+                needed = 1 if kind == g.OR else last - first if kind == g.AND else m.values[node]
+                failed[node] = count == 0 if kind == g.NOT else count >= needed
+        for bit in range(len(m.outputs)):
+            outcomes[row] |= np.int64(failed[m.outputs[bit]]) << bit
+    return outcomes
