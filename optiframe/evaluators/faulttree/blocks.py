@@ -18,8 +18,15 @@ BLOCK = 256  # trials; a gate's block stays in the processor's nearest cache
 _NEVER = np.float32(np.inf)
 
 
+def aligned_rows(rows: int, columns: int) -> Array:
+    """An empty float32 array that starts on a cache line, which doubles the speed of wide loads."""
+    room = np.empty(rows * columns + 16, np.float32)
+    skip = -room.ctypes.data % 64 // 4
+    return room[skip : skip + rows * columns].reshape(rows, columns)
+
+
 class BlockProgram:
-    """Computes `outputs` from the times of the `given` nodes and of the coins of CHANCE nodes."""
+    """Computes `outputs` from the times of other nodes and of the coins of CHANCE nodes."""
 
     def __init__(
         self, graph: Graph, gates: Sequence[int], rows: Mapping[int, int], outputs: Sequence[int]
@@ -46,7 +53,7 @@ class BlockProgram:
         windows = self._kinds == g.PPAND
         values = np.where(windows, self._values / (mission_time or 1.0), self._values)
         votes = int(self._values[self._kinds == g.AT_LEAST].max(initial=0))
-        registers = np.empty((len(self._kinds) + votes + 1, BLOCK), np.float32)
+        registers = aligned_rows(len(self._kinds) + votes + 1, BLOCK)
         results = np.empty((len(self._outputs), trials), np.float32)
         program = self._kinds, values, self._starts, self._operands, self._outputs
         _run(*program, given, registers, results)
@@ -84,12 +91,13 @@ def _run(
                     _insert(earliest, block(operands[link]))
                 _copy(earliest[-1], out)
             else:
-                _copy(block(operands[first]), out)
-                for link in range(first + 1, last):
-                    _combine(kind, np.float32(values[gate]), out, block(operands[link]))
-                if kind == g.NOT:
-                    for i in range(BLOCK):
-                        out[i] = np.float32(0) if out[i] == _NEVER else _NEVER
+                # A loop that writes where it reads is not vectorised, so partial results go to
+                # and fro between a spare row and the gate's own, ending in its own.
+                so_far = block(operands[first])
+                for link in range(min(first + 1, last - 1), last):
+                    target = out if (last - link) % 2 else registers[-1]
+                    _combine(kind, np.float32(values[gate]), so_far, block(operands[link]), target)
+                    so_far = target
         for index in range(len(outputs)):
             _copy(block(outputs[index]), results[index][start : start + BLOCK])
 
@@ -111,26 +119,35 @@ def _insert(earliest: Array, times: Array) -> None:
 
 
 @lean_kernel
-def _combine(kind: int, window: float, out: Array, other: Array) -> None:
+def _combine(kind: int, window: float, left: Array, right: Array, out: Array) -> None:
     if kind == g.OR:
         for i in range(BLOCK):
-            out[i] = other[i] if other[i] < out[i] else out[i]
+            a, b = left[i], right[i]
+            out[i] = a if a < b else b
     elif kind in (g.AND, g.CHANCE):
         for i in range(BLOCK):
-            out[i] = other[i] if other[i] > out[i] else out[i]
+            a, b = left[i], right[i]
+            out[i] = a if a > b else b
     elif kind == g.PAND:
         for i in range(BLOCK):
-            out[i] = other[i] if out[i] <= other[i] else _NEVER
+            a, b = left[i], right[i]
+            out[i] = b if a <= b else _NEVER
     elif kind == g.PAND_EXCLUSIVE:
         for i in range(BLOCK):
-            out[i] = other[i] if out[i] < other[i] else _NEVER
+            a, b = left[i], right[i]
+            out[i] = b if a < b else _NEVER
     elif kind == g.POR:
         for i in range(BLOCK):
-            out[i] = out[i] if out[i] <= other[i] else _NEVER
+            a, b = left[i], right[i]
+            out[i] = a if a <= b else _NEVER
     elif kind == g.PPAND:
         for i in range(BLOCK):
-            in_window = (out[i] <= other[i]) & (other[i] - out[i] <= window)
-            out[i] = other[i] if in_window else _NEVER
+            a, b = left[i], right[i]
+            out[i] = b if (a <= b) & (b - a <= window) else _NEVER
+    elif kind == g.NOT:
+        for i in range(BLOCK):
+            out[i] = np.float32(0) if left[i] == _NEVER else _NEVER
     else:  # POR_EXCLUSIVE and UNLESS
         for i in range(BLOCK):
-            out[i] = out[i] if out[i] < other[i] else _NEVER
+            a, b = left[i], right[i]
+            out[i] = a if a < b else _NEVER

@@ -20,7 +20,7 @@ from optiframe.evaluators.faulttree.markov import MarkovModule
 from optiframe.evaluators.faulttree.memo import Memo
 from optiframe.evaluators.faulttree.model import DEPENDENCIES, PRIORITY, Event, FaultTree
 from optiframe.evaluators.faulttree.plan import Plan
-from optiframe.evaluators.faulttree.simulation import Effort, Simulated, estimate
+from optiframe.evaluators.faulttree.simulation import Effort, Simulated, estimate, estimate_plainly
 from optiframe.evaluators.faulttree.transient import TooLarge
 from optiframe.evaluators.faulttree.trials import Simulator
 
@@ -71,6 +71,14 @@ def solve(tree: FaultTree, time: float, settings: Settings, order: int = g.TOGET
         raise Unsolvable(f"there is no exact answer: {plan}")
     whole = _simulate_whole(lower(tree, order=order), tree.events, time, settings)
     return replace(whole, solver=f"{whole.solver}, as {plan}")
+
+
+def solve_plainly(tree: FaultTree, time: float, settings: Settings) -> Solution | None:
+    """By plain simulation of the whole tree; None if failure is too rare for that."""
+    graph = lower(tree)
+    simulator = Simulator(graph, [graph.top], tree.events, time)
+    found = estimate_plainly(simulator, settings.seed, settings.effort)
+    return _solution_of(found) if found else None
 
 
 def plan_for(
@@ -136,10 +144,10 @@ def _simulate_whole(
     graph: Graph, events: Mapping[str, Event], time: float, settings: Settings
 ) -> Solution:
     simulator = Simulator(graph, [graph.top], events, time)
-    return solution_of(estimate(simulator, settings.seed, settings.effort))
+    return _solution_of(estimate(simulator, settings.seed, settings.effort))
 
 
-def solution_of(found: Simulated) -> Solution:
+def _solution_of(found: Simulated) -> Solution:
     method = UPPER_BOUND if found.is_bound else SIMULATION if found.standard_error else EXACT
     return Solution(found.value, found.standard_error, method, found.method)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Floats
 from optiframe.evaluators.faulttree import graph as g
-from optiframe.evaluators.faulttree.blocks import BLOCK, BlockProgram
+from optiframe.evaluators.faulttree.blocks import BLOCK, BlockProgram, aligned_rows
 from optiframe.evaluators.faulttree.graph import Graph
 from optiframe.evaluators.faulttree.histories import run_histories
 from optiframe.evaluators.faulttree.lifetimes import Ageing, Lifetime
@@ -65,7 +65,7 @@ class _Pool(threading.local):
             self._purpose, self._rows, missing = (seed, time, trials), {}, list(leaves)
             # The padding keeps rows from falling on the same sets of the processor's cache.
             if self._lives.shape != (capacity, trials + BLOCK + 16):
-                self._lives = np.empty((capacity, trials + BLOCK + 16), np.float32)
+                self._lives = aligned_rows(capacity, trials + BLOCK + 16)
         for leaf in missing:
             row = self._rows.setdefault(leaf, len(self._rows))
             self._lives[row, :trials] = leaf.draw(seed, time, 0, trials)
