@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -32,6 +33,23 @@ class Metric:
     scale: Scale = "linear"
     estimated: bool = False
     complement: str | None = None
+
+
+def metric_called(name: str) -> Metric:
+    """A metric that nothing describes, on the scale that its name suggests.
+
+    >>> [metric_called(name).scale for name in ("fire_risk", "reliability", "cost")]
+    ['log', 'log_complement', 'linear']
+    """
+    words = set(re.findall(r"[a-z]+", name.lower()))
+    if not words & {"log", "ln", "cost"}:
+        if words & {"unreliability", "unavailability", "risk", "pfd", "pfh"}:
+            return Metric(name, scale="log")
+        if words & {"failure", "fail"} and words & {"probability", "p", "rate"}:
+            return Metric(name, scale="log")
+        if words & {"reliability", "availability"}:
+            return Metric(name, scale="log_complement")
+    return Metric(name)
 
 
 @dataclass(frozen=True, eq=False)

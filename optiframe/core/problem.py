@@ -54,12 +54,13 @@ class Problem(ABC):
     """Variables, named metrics, and a way to evaluate a batch of designs.
 
     `uncertain` lists the inputs that `evaluate` reads from `Context.inputs`. `assumptions` are
-    sentences for the report.
+    sentences for the report. A problem that learns its metrics only by evaluating sets
+    `lists_every_metric` to False.
     """
 
     space: Space
     metrics: Sequence[Metric]
-    title: str = ""
+    lists_every_metric: bool = True
     assumptions: Sequence[str] = ()
     uncertain: Mapping[str, Distribution] = MappingProxyType({})
     separable: Separable | None = None

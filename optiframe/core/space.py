@@ -86,6 +86,13 @@ class Space(Mapping[str, Variable]):
                     result[~flags, self.columns[name]] = self[name].default_code
         return result
 
+    def first_invalid(self, codes: Floats) -> str | None:
+        """The name of a variable whose code, in some design, is that of no value."""
+        for name, variable in self.items():
+            if not variable.valid(codes[:, self.columns[name]]).all():
+                return name
+        return None
+
     def keys_of(self, canonical: Floats) -> list[bytes]:
         """A hashable identity for each canonical design."""
         if not self.width:
@@ -207,7 +214,9 @@ def _holds(clause: Clause, parent: Variable, codes: Floats) -> Flags:
         return _holds(clause, parent.base, parent.base_codes(codes))
     if clause.test in COMPARISONS:
         values = parent.values(codes)
-        if values.ndim > 1 or values.dtype == object:
+        if values.ndim > 1:  # a mix compares by its number of units
+            values = values.sum(axis=1)
+        if values.dtype == object:
             raise ValueError(f"'{clause}' compares a variable that is not a number")
         return np.asarray(COMPARISONS[clause.test](values, number(clause.values[0])))
     among = np.zeros(len(codes), bool)

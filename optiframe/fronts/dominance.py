@@ -39,3 +39,20 @@ def nondominated(losses: Floats) -> Flags:
         else:
             kept[finite] = moocore.is_nondominated(ranks, keep_weakly=True)
     return kept
+
+
+def dominated_by(losses: Floats, others: Floats) -> Flags:
+    """The rows that some row of `others` beats.
+
+    >>> dominated_by(np.array([[1, 2], [2, 2], [0, 9]]), np.array([[1, 2]])).tolist()
+    [False, True, False]
+    """
+    beaten = np.zeros(len(losses), bool)
+    rest = np.arange(len(losses))
+    for other in others[np.argsort(np.arange(len(others)) * 0.618 % 1)]:  # spread out, to prune early
+        slack = rounding_tolerance(other)
+        gaps = losses[rest] - other
+        hit = (gaps >= -slack).all(axis=1) & (gaps > slack).any(axis=1)
+        beaten[rest[hit]] = True
+        rest = rest[~hit]
+    return beaten

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import importlib
+import linecache
 import sys
 import traceback
 from pathlib import Path
@@ -33,17 +34,20 @@ def load_object(reference: str, folder: Path) -> Any:
     return getattr(module, name)
 
 
+def is_users_file(name: str) -> bool:
+    """Whether a source file is neither optiframe's nor an installed library's."""
+    libraries = (_PACKAGE, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
+    return name.endswith(".py") and not any(Path(name).is_relative_to(each) for each in libraries)
+
+
+def users_module_of(code: object) -> ModuleType | None:
+    module = sys.modules.get(getattr(code, "__module__", ""))
+    return module if is_users_file(getattr(module, "__file__", None) or "") else None
+
+
 def describe_exception(error: BaseException) -> str:
     """The exception, and the innermost line of it that is neither ours nor a library's."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not any(
-            Path(frame.filename).is_relative_to(library)
-            for library in (_PACKAGE, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
-        )
-        and frame.filename.endswith(".py")
-    ]
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users_file(f.filename)]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{where}"
 
@@ -63,6 +67,7 @@ def _load_file(given: Path) -> ModuleType:
     module = ModuleType("optiframe_user_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
+    linecache.checkcache(str(path))
     before = set(sys.modules)
     try:
         exec(compile(text, path, "exec", dont_inherit=True), vars(module))

@@ -10,9 +10,20 @@ from typing import Annotated, Any, TypeVar
 from optiframe.core.distributions import Distribution, Uniform
 from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.inputs.python_code import load_object
-from optiframe.inputs.schema import Label, OneOrMore, Section, keys_of, validate
+from optiframe.inputs.schema import Count, Label, OneOrMore, Section, keys_of, validate
 from optiframe.inputs.uncertain import DistributionSection
 from optiframe.inputs.yaml_file import Document
+
+
+class SamplesSection(Section):
+    """How many samples of the uncertain inputs a design gets. A bare number is for the search."""
+
+    search: Count | None = None
+    final: Count | None = None
+
+    @classmethod
+    def longhand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"search": value}
 
 
 class ProblemFile(Section):
@@ -22,6 +33,7 @@ class ProblemFile(Section):
     title: Label = ""
     parameters: dict[str, Any] = {}
     uncertain: dict[str, DistributionSection] = {}
+    samples: SamplesSection = SamplesSection()
     units: dict[str, Label] = {}
     assumptions: Annotated[list[Label], OneOrMore] = []
     files: Annotated[list[Label], OneOrMore] = []
@@ -93,8 +105,6 @@ class Source:
         return found
 
     def _distribution(self, value: Any) -> Distribution:
-        if isinstance(value, Distribution):
-            return value
         try:
             return validate(Document(value), DistributionSection, self._declared()).distribution()
         except InputError:

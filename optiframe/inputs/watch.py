@@ -30,6 +30,11 @@ class Watch:
         (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read).add(name)
 
     @property
+    def activity(self) -> set[str]:
+        """A cheap way to tell whether anything new was opened."""
+        return self._read | {f">{name}" for name in self._written} | set(map(str, self.declared))
+
+    @property
     def outputs(self) -> set[Path]:
         return {Path(name).resolve() for name in self._written}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from optiframe.core.space import Space
 from optiframe.core.statistics import Statistic
 
 
+DEFAULT_BUDGET = 10_000
+
+
 @dataclass(frozen=True)
 class Task:
     """What an optimiser may know before it starts.
 
     `evaluations` is the budget that the study first had; None if it sets only a time or nothing.
-    `statistics` defines the metrics that are statistics over uncertain inputs.
+    `statistics` defines the metrics that are statistics over uncertain inputs; with `uncertain`
+    inputs, any other metric is a mean over them.
     """
 
     space: Space
@@ -30,6 +34,7 @@ class Task:
     evaluations: int | None = None
     separable: Separable | None = None
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    uncertain: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,9 @@ class Optimiser(ABC):
 
     `__post_init__` raises ValueError for a bad option.
     """
+
+    #: The budget of a study that states none.
+    default_budget: ClassVar[int] = DEFAULT_BUDGET
 
     def refusal(self, task: Task) -> str | None:
         """Why this optimiser cannot handle the task, or None if it can."""

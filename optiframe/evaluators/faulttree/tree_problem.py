@@ -83,8 +83,10 @@ class TreeProblem(Problem):
             try:
                 if context.final:
                     solutions.append(with_order_checked(tree, self.mission_time, settings))
-                else:
+                elif context.streams is None:
                     solutions.append(self.solve_in_search(tree, settings))
+                else:  # one structure under many samples, where exact methods repay their set-up
+                    solutions.append(solve(tree, self.mission_time, settings))
             except Unsolvable as error:
                 raise self._source.document.error(("method",), str(error)) from None
         spent = [self.resources(design) for design in rows]

@@ -1,0 +1,45 @@
+"""Running an optimiser through the runner, in memory, for the benchmarks."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optiframe.inputs.yaml_file import Document
+from optiframe.study.columns import take
+from optiframe.study.config import load_study
+from optiframe.study.dispatch import Dispatcher
+from optiframe.study.ledger import Ledger
+from optiframe.study.runner import Budget, Run
+
+ROOT = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Searched:
+    """Every evaluation in order, with (evaluations, seconds) marks."""
+
+    columns: dict[str, np.ndarray]
+    feasible: np.ndarray
+    clock: list[tuple[int, float]]
+    seconds: float
+
+
+def search(study: dict[str, Any], optimiser: Any, seed: int = 1) -> Searched:
+    """The time covers the optimiser, the runner and the model, but no files."""
+    loaded = load_study(Document({**study, "optimisers": [optimiser]}, ROOT / "study.yaml"))
+    (chosen,) = loaded.optimisers.values()
+    with tempfile.TemporaryDirectory() as folder:
+        ledger = Ledger(Path(folder), "benchmark", seed, loaded.task.space, loaded.task.goal)
+    budget = Budget([loaded.budget(chosen)])
+    run = Run(loaded.task, ledger, Dispatcher(loaded.evaluator), budget, lambda _: None)
+    began = time.perf_counter()
+    run.perform(chosen)
+    seconds = time.perf_counter() - began
+    columns = take(ledger.columns, ledger.rows)
+    return Searched(columns, ledger.feasible(columns), ledger.clock, seconds)

@@ -1,0 +1,35 @@
+"""The problems and studies that come with the package."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+from optiframe.core.errors import Fault, InputError
+
+_FOLDERS = ("problems", "studies", "schemas")
+
+
+def init(folder: str | PathLike[str]) -> list[Path]:
+    """Copy the bundled problems, studies and schemas into `folder`, and list the new files.
+
+    Nothing is written if that would overwrite a file that differs.
+    """
+    package = Path(__file__).parents[1]
+    root = package / "bundled" if (package / "bundled").is_dir() else package.parent  # a checkout
+    sources = [path for name in _FOLDERS for path in sorted((root / name).rglob("*"))]
+    copies = {
+        Path(folder, path.relative_to(root)): path.read_bytes()
+        for path in sources
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    if changed := [p for p, content in copies.items() if p.exists() and (p.is_dir() or p.read_bytes() != content)]:
+        raise InputError(*(Fault("exists and differs, so nothing was copied", path) for path in changed))
+    new = [path for path in copies if not path.exists()]
+    try:
+        for path in new:  # by content, as the originals may be read-only
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(copies[path])
+    except OSError as error:
+        raise InputError(Fault(f"cannot be written: {error.strerror}", error.filename or str(folder))) from None
+    return new

@@ -1,0 +1,92 @@
+"""Running a study."""
+
+from __future__ import annotations
+
+import atexit
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from optiframe.api.problems import document_of
+from optiframe.core.errors import InputError, NoFeasibleDesign
+from optiframe.study import folder as files
+from optiframe.study.config import Study, load_study
+from optiframe.study.dispatch import Dispatcher
+from optiframe.study.execution import Execution, Observer
+
+if TYPE_CHECKING:
+    from optiframe.api.results import Results
+
+
+def run(
+    study: str | PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> Results:
+    """Run or resume a study, given as a file or as a dict with the same keys.
+
+    `out` defaults to `results/<the file's stem>` or, for a dict, to a temporary folder that lasts
+    until Python exits. Raises NoFeasibleDesign, once the results are stored, if the front is empty.
+    """
+    return observed_run(study, out, workers, scheduler, fresh, Observer())
+
+
+def observed_run(
+    given: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    observer: Observer,
+) -> Results:
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("give workers or a scheduler, not both" if scheduler else "workers must be at least 1")
+    study = load_study(document_of(given))
+    folder = Path(out) if out is not None else _usual_folder(study)
+    with files.claimed(folder):
+        execution = Execution(study, folder, observer, fresh=fresh)
+        if is_needed := execution.is_needed:
+            with closing(_dispatcher(study, workers, scheduler)) as dispatcher:
+                execution.perform(dispatcher)
+        else:
+            observer.note("These results are already complete; add --fresh to start again.")
+        from optiframe.api.results import Results, stored_of
+        from optiframe.review.findings import Findings
+        from optiframe.review.report import write_report
+
+        results = Results(folder)
+        stored = stored_of(results)
+        if is_needed or not (folder / files.REPORT).exists():
+            observer.begin("writing the report", None)
+            write_report(stored, folder / files.REPORT)
+    if stored.front.empty:
+        findings = Findings(stored)
+        raise NoFeasibleDesign(f"{findings.standing} {findings.failures}".strip())
+    return results
+
+
+def _usual_folder(study: Study) -> Path:
+    if study.document.file:
+        return Path("results", study.document.file.stem)
+    folder = tempfile.mkdtemp(prefix="optiframe-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _dispatcher(study: Study, workers: int | None, scheduler: str | None) -> Dispatcher:
+    if scheduler:
+        from optiframe.study.cluster import DaskWorkers
+
+        return DaskWorkers(study, scheduler)
+    if workers or study.file.time_limit:  # only another process can be stopped at a time limit
+        from optiframe.study.workers import LocalWorkers
+
+        return LocalWorkers(study.evaluator.blueprint, workers or 1, study.file.time_limit)
+    return Dispatcher(study.evaluator)

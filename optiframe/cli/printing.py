@@ -1,0 +1,75 @@
+"""What the commands print of their results."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from optiframe.cli import terminal
+from optiframe.core.exhibits import Table, to_plain
+from optiframe.core.metrics import metric_called
+from optiframe.review.wording import cell_text, estimate_text, is_blank, metric_text
+
+if TYPE_CHECKING:
+    from optiframe.api.problems import Evaluation
+    from optiframe.api.results import Results
+
+_MOST_ROWS = 30
+
+
+def print_evaluation(found: Evaluation) -> None:
+    rows = [
+        [
+            f"{name} ({each.unit})" if each.unit else name,
+            estimate_text(each.value, each.standard_error, each.method, metric_called(name).scale),
+            each.method.replace("_", " ") + (f": {each.solver}" if each.solver not in ("", each.method) else ""),
+        ]
+        for name, each in found.metrics.items()
+    ]
+    design = [[name, value] for name, value in found.design.items() if value is not None]
+    tables = [Table("Design", ["variable", "value"], design), Table("Metrics", ["metric", "value", "method"], rows)]
+    terminal.print_exhibits([*(table for table in tables if table.rows), *found.analysis])
+
+
+def print_results(results: Results) -> None:
+    """The front comes last, so that it is what stays on the screen."""
+    import numpy as np
+
+    from optiframe.api.results import stored_of
+    from optiframe.review.comparison import Comparison
+    from optiframe.review.exports import text_table
+    from optiframe.review.findings import Findings, evenly
+    from optiframe.study.folder import REPORT
+
+    stored = stored_of(results)
+    findings = Findings(stored)
+    if len({run["optimiser"] for run in stored.runs}) > 1:
+        comparison = Comparison(stored)
+        terminal.print_exhibits(comparison.tables()[:1])
+        print(comparison.verdict, end="\n\n")
+    recommended = findings.picks[0].row
+    every = np.arange(len(findings.designs))
+    distinct = every if len(every) <= _MOST_ROWS else np.sort(np.unique(findings.points, return_index=True)[1])
+    shown = np.union1d(evenly(distinct, _MOST_ROWS), [recommended]).tolist()
+    columns, rows = text_table(stored, shown)
+    rows[shown.index(recommended)][0] += " *"
+    terminal.print_designs(columns, rows, fixed=1 + len(stored.metrics))
+    part = f" The table shows {len(shown)} of them." if len(shown) < len(every) else ""
+    print(f"\n{findings.standing}{part} * is recommended.", flush=True)
+    if findings.failures:
+        print(findings.failures, flush=True)
+    print(f"The results are in {stored.folder}; open {stored.folder / REPORT} to review them.", file=sys.stderr)
+
+
+def choice_as_plain(chosen: Any) -> dict[str, Any]:
+    return {name: None if is_blank(value) else to_plain(value) for name, value in chosen.items()}
+
+
+def print_choice(results: Results, chosen: Any) -> None:
+    from optiframe.api.results import stored_of
+
+    stored = stored_of(results)
+    rows = [[stored.titled(name), metric_text(chosen, metric)] for name, metric in stored.metrics.items()]
+    rows += [[stored.titled(name), cell_text(chosen[name])] for name in stored.variables]
+    title = f"Design {chosen.name + 1}" if chosen.name < len(stored.front) else "A design that is not on the front"
+    terminal.print_exhibits([Table(title, ["name", "value"], rows)])

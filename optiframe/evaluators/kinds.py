@@ -1,0 +1,8 @@
+"""The built-in kinds of problem. Each is called with a `Source` and returns a `Problem`."""
+
+KINDS = {
+    "python": "optiframe.evaluators.function:FunctionProblem",
+    "redundancy": "optiframe.evaluators.redundancy.problem:RedundancyProblem",
+    "d3h2": "optiframe.evaluators.d3h2.problem:D3H2Problem",
+    "fault_tree": "optiframe.evaluators.faulttree.problem:FaultTreeProblem",
+}

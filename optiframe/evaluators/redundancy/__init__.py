@@ -1,0 +1,1 @@
+"""Redundancy allocation: subsystems in series, each built from a catalogue of parts."""

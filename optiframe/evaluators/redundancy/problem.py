@@ -1,0 +1,175 @@
+"""`kind: redundancy`: how many units of which types to put in each subsystem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import InputError, unknown
+from optiframe.core.metrics import Estimate, Measurements, Metric
+from optiframe.core.problem import Context, Problem
+from optiframe.core.selections import Mix
+from optiframe.core.space import Designs, Space
+from optiframe.core.variables import Choice, Variable
+from optiframe.evaluators.faulttree.lifetimes import Fixed
+from optiframe.evaluators.redundancy.catalogue import Parts, read_catalogue, usual_name
+from optiframe.evaluators.redundancy.subsystem import Active, ColdStandby, standby_obstacle
+from optiframe.inputs.schema import Count, Label, NonNegative, Probability, Section, validate
+from optiframe.inputs.source import ProblemFile, Source
+from optiframe.inputs.tables import DataTable, read_table
+from optiframe.inputs.yaml_file import Document
+
+_MOST_UNITS = 200
+_CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
+
+
+def _usual_strategy(value: Any) -> Any:
+    return {"cold": "standby", "cold standby": "standby", "cold_standby": "standby"}.get(str(value), value)
+
+
+Strategy = Annotated[Literal["active", "standby", "free"], BeforeValidator(_usual_strategy)]
+
+
+class SubsystemSection(Section):
+    needed: Count = 1
+    strategy: Strategy = "active"
+    switch: Probability = 1.0
+    mixing: bool = True
+    min_per_subsystem: Count = 1
+    max_per_subsystem: Count | None = None
+
+
+class RedundancyFile(ProblemFile, SubsystemSection):
+    """The subsystem settings at the top are the defaults for all."""
+
+    components: Label
+    sheet: Label | None = None
+    encoding: Label | None = None
+    decimal: Literal[".", ","] | None = None
+    mission_time: NonNegative | None = None
+    subsystems: dict[str, SubsystemSection] = {}
+
+
+@dataclass(frozen=True)
+class _Subsystem:
+    name: str
+    parts: Parts
+    active: Active | None
+    standby: ColdStandby | None
+
+    @property
+    def variables(self) -> list[str]:
+        return [self.name, f"{self.name}.strategy"] if self.active and self.standby else [self.name]
+
+    def unreliability(self, designs: Designs) -> Floats:
+        counts = designs[self.name]
+        if self.active is None or self.standby is None:
+            only = self.active or self.standby
+            assert only
+            return only.unreliability(counts)
+        result = self.active.unreliability(counts)
+        cold = designs[f"{self.name}.strategy"] == "standby"
+        result[cold] = self.standby.unreliability(counts[cold])
+        return result
+
+
+class RedundancyProblem(Problem):
+    """Separable: the subsystems' hazards add up, and so does each resource."""
+
+    schema = RedundancyFile
+
+    def __init__(self, source: Source) -> None:
+        file = source.parse(RedundancyFile)
+        table = read_table(
+            source.path(file.components),
+            required=("subsystem", "type"),
+            rename=usual_name,
+            sheet=file.sheet,
+            encoding=file.encoding,
+            decimal=file.decimal,
+        )
+        catalogue = read_catalogue(table)
+        self._document = source.document
+        self._faults = [
+            self._document.fault(("subsystems", name), unknown("subsystem", name, catalogue))
+            for name in file.subsystems
+            if name not in catalogue
+        ]
+        ages = any(not isinstance(each, Fixed) for parts in catalogue.values() for each in parts.lifetimes)
+        if ages and file.mission_time is None:
+            self._faults.append(self._document.fault(("mission_time",), "is required, as the table gives lifetimes"))
+        self._variables: dict[str, Variable] = {}
+        self._subsystems: list[_Subsystem] = []
+        for name, parts in catalogue.items():
+            self._add(name, parts, file, table)
+        if self._faults:
+            raise InputError(*self._faults)
+        self.space = Space(self._variables)
+        self._resources = list(self._subsystems[0].parts.resources)
+        self.metrics = (
+            Metric("unreliability", scale="log"),
+            Metric("reliability", scale="log_complement", complement="unreliability"),
+            *(Metric(name, table.unit(name)) for name in self._resources),
+        )
+        self.separable = self
+        self.assumptions = ["Subsystems are in series, units fail independently, and nothing is repaired."]
+        if any(each.standby for each in self._subsystems):
+            self.assumptions.append("Standby units do not age; a switch works for the whole mission or not at all.")
+
+    def _settings(self, name: str, parts: Parts, file: RedundancyFile, table: DataTable) -> SubsystemSection:
+        """The file's entry for a subsystem outranks the table's, which outranks the defaults."""
+        settings = {key: getattr(file, key) for key in SubsystemSection.model_fields} | parts.settings
+        if name in file.subsystems:
+            settings |= file.subsystems[name].model_dump(exclude_unset=True)
+        try:
+            return validate(Document(settings), SubsystemSection)
+        except InputError as error:
+            raise InputError(*(table.fault(parts.rows[0], f.place, f.cause) for f in error.faults)) from None
+
+    def _add(self, name: str, parts: Parts, file: RedundancyFile, table: DataTable) -> None:
+        settings, time = self._settings(name, parts, file, table), file.mission_time or 0.0
+        least, most = max(settings.needed, settings.min_per_subsystem), settings.max_per_subsystem
+        if most is None or not least <= most <= _MOST_UNITS:
+            cause = "is required" if most is None else f"must be from {least} to {_MOST_UNITS} for subsystem {name}"
+            self._faults.append(self._document.fault(("max_per_subsystem",), cause))
+            return
+        has_spares = most > settings.needed
+        active = standby = None
+        if settings.strategy != "standby" or not has_spares:
+            active = Active(parts.lifetimes, time, settings.needed, most)
+        if settings.strategy != "active" and has_spares:
+            if obstacle := standby_obstacle(parts.lifetimes, settings.needed, mixing=settings.mixing):
+                self._faults.append(self._document.fault(("subsystems", name), obstacle))
+            standby = ColdStandby(parts.lifetimes, time, settings.needed, settings.switch)
+        self._variables[name] = Mix(parts.types, least, most, settings.mixing)
+        if active and standby:
+            # With no spare the two strategies are one design.
+            self._variables[f"{name}.strategy"] = Choice(["active", "standby"], when=f"{name} > {settings.needed}")
+        self._subsystems.append(_Subsystem(name, parts, active, standby))
+
+    @property
+    def stages(self) -> Sequence[Sequence[str]]:
+        return [each.variables for each in self._subsystems]
+
+    def terms(self, stage: int, designs: Designs) -> dict[str, Floats]:
+        subsystem = self._subsystems[stage]
+        with np.errstate(divide="ignore"):
+            hazard = np.minimum(-np.log1p(-subsystem.unreliability(designs)), _CERTAIN_FAILURE)
+        counts = designs[subsystem.name]
+        resources = {name: (counts * each).sum(axis=1) for name, each in subsystem.parts.resources.items()}
+        return {"unreliability": hazard, "reliability": -hazard, **resources}
+
+    def total(self, metric: str, sums: Floats) -> Floats:
+        if metric == "unreliability":
+            return -np.expm1(-sums)
+        return np.exp(sums) if metric == "reliability" else sums
+
+    def evaluate(self, designs: Designs, context: Context) -> Measurements:
+        stages = [self.terms(stage, designs) for stage in range(len(self._subsystems))]
+        sums = {each.name: sum((stage[each.name] for stage in stages), np.zeros(len(designs))) for each in self.metrics}
+        return Measurements({name: Estimate(self.total(name, values)) for name, values in sums.items()})

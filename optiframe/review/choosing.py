@@ -1,0 +1,83 @@
+"""Choosing one design from stored results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from optiframe.core.errors import InputError, NoFeasibleDesign, unknown
+from optiframe.core.goals import Constraint, Goal, Objective
+from optiframe.fronts.choosing import by_weights, knee
+from optiframe.fronts.dominance import levels, nondominated
+from optiframe.inputs.expressions import comparisons
+from optiframe.review.stored import Stored
+from optiframe.review.wording import plain_number
+from optiframe.study.columns import PROBE
+
+
+def choose(
+    stored: Stored,
+    minimise: str | None,
+    maximise: str | None,
+    where: Sequence[str],
+    weights: Mapping[str, float] | None,
+) -> pd.Series:
+    if sum(bool(each) for each in (minimise, maximise, weights)) > 1:
+        raise InputError("choose by one of minimise, maximise and weights")
+    limits = tuple(limit for text in where for limit in _limits(stored, text))
+    target = None
+    if name := minimise or maximise:
+        if name not in stored.metrics:
+            raise InputError(unknown("metric", name, stored.metrics))
+        target = Objective(stored.metrics[name], maximise=bool(maximise))
+    pool = _candidates(stored, target, limits)
+    if not len(pool):
+        raise NoFeasibleDesign("the study found no feasible design")
+    excesses = Goal(stored.goal.objectives, limits).excesses(stored.numbers(pool))
+    if not (within := (excesses <= 0).all(axis=1)).any():
+        nearest = pool.iloc[int(np.maximum(excesses, 0).sum(axis=1).argmin())]
+        misses = [f"{c}: the nearest has {plain_number(nearest[c.metric.name], c.metric.scale)}" for c in limits]
+        raise NoFeasibleDesign(f"no stored design meets {'; '.join(misses)}")
+    pool = pool[within]
+    if target:
+        ranks = levels(Goal((target, *stored.goal.objectives)).losses(stored.numbers(pool)))
+        return pool.iloc[int(np.lexsort(ranks.T[::-1])[0])]
+    scores = stored.scores(pool)
+    return pool.iloc[by_weights(scores, _weights(stored, weights)) if weights else knee(scores)]
+
+
+def _limits(stored: Stored, text: str) -> list[Constraint]:
+    try:
+        found = comparisons(text, stored.metrics, {})
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return [Constraint(stored.metrics[name], relation, limit) for name, relation, limit in found]
+
+
+def _weights(stored: Stored, weights: Mapping[str, float]) -> np.ndarray:
+    names = [each.metric.name for each in stored.goal.objectives]
+    if strangers := [unknown("objective", name, names) for name in weights if name not in names]:
+        raise InputError(*strangers)
+    values = np.array([float(weights.get(name, 0)) for name in names])
+    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
+        raise InputError("weights must not be negative, and one must be above 0")
+    return values
+
+
+def _candidates(stored: Stored, target: Objective | None, limits: Sequence[Constraint]) -> pd.DataFrame:
+    """The front holds the answer if the question pulls the same ways as the study did. If not,
+    any feasible design that was evaluated may."""
+    pulls = {(each.source, each.sign) for each in stored.goal.objectives}
+    asked = [Objective(c.metric, maximise) for c in limits for maximise in (False, True) if c.relation[0] != "><"[maximise]]
+    if all((each.source, each.sign) in pulls for each in [*asked, *([target] if target else [])]):
+        return stored.front
+    every = pd.concat([stored.evaluations(run) for run in stored.runs], ignore_index=True)
+    every = every[every["feasible"] & (every[PROBE].isna() if PROBE in every else True)]
+    pool = pd.concat([stored.front, every.reindex(columns=stored.front.columns)], ignore_index=True)
+    pool = pool.drop_duplicates(stored.variables or None)
+    if target:
+        return pool
+    pool = pool[(Goal(stored.goal.objectives, tuple(limits)).excesses(stored.numbers(pool)) <= 0).all(axis=1)]
+    return pool[nondominated(stored.losses(pool))] if len(pool) else stored.front

@@ -1,0 +1,69 @@
+"""Several results folders of one problem, seen as one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from optiframe.core.errors import Fault, InputError
+from optiframe.fronts.dominance import nondominated
+from optiframe.review.stored import Record, Stored
+from optiframe.study.manifest import study_differences
+
+
+class Merged(Stored):
+    """Runs of one optimiser with the same options and budget are pooled, and a repeated seed
+    counts once. Otherwise the folder's name tells them apart."""
+
+    def __init__(self, parts: Sequence[Stored]) -> None:
+        first = parts[0]
+        for part in parts[1:]:
+            _check_comparable(first, part)
+        self.folder = first.folder
+        self._parts = parts
+        self._origins: dict[tuple[str, int], tuple[Stored, Record]] = {}
+        labels: dict[str, tuple[object, ...]] = {}
+        for part in parts:
+            for run in part.runs:
+                setting = (part.manifest["study"]["optimisers"][run["optimiser"]], run.get("met"))
+                names = (run["optimiser"], f"{run['optimiser']} ({part.folder.name})", f"{run['optimiser']} ({part.folder})")
+                name = next(each for each in names if labels.setdefault(each, setting) == setting)
+                self._origins.setdefault((name, run["seed"]), (part, run))
+        self.manifest = first.manifest | {
+            "title": f"{first.manifest['title']}: a comparison",
+            "proven": any(part.manifest["proven"] for part in parts),
+            "runs": [run | {"optimiser": name} for (name, _), (_, run) in self._origins.items()],
+        }
+        self.exhibits = []  # they describe one folder's recommended design
+
+    def _files(self, run: Record) -> list[Path]:
+        part, original = self._origins[run["optimiser"], run["seed"]]
+        return part._files(original)
+
+    @cached_property
+    def run_fronts(self) -> pd.DataFrame:
+        fronts = []
+        for (name, seed), (part, run) in self._origins.items():
+            every = part.run_fronts
+            fronts.append(every[(every["optimiser"] == run["optimiser"]) & (every["seed"] == seed)].assign(optimiser=name))
+        return pd.concat(fronts, ignore_index=True)
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        every = pd.concat([part.front for part in self._parts], ignore_index=True)
+        every = every.drop_duplicates(self.variables or None)
+        every = every[nondominated(self.losses(every))]
+        return every.iloc[np.lexsort(self.losses(every).T[::-1])].reset_index(drop=True)
+
+
+def _check_comparable(first: Stored, other: Stored) -> None:
+    differences = study_differences(first.manifest["study"], other.manifest["study"])
+    hashes = [{Path(name).name: digest for name, digest in each.manifest["inputs"].items()} for each in (first, other)]
+    differences += [f"{name} differs" for name, digest in hashes[0].items() if hashes[1].get(name, digest) != digest]
+    if differences:
+        cause = f"cannot be compared with {first.folder}, as it is not the same problem: {differences[0]}"
+        raise InputError(Fault(cause, other.folder))

@@ -1,0 +1,77 @@
+"""Numbers and lists as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
+from optiframe.core.variables import label
+
+INACTIVE = "–"
+
+
+def listed(items: Sequence[str], last: str = "and") -> str:
+    """
+    >>> listed(["a", "b", "c"])
+    'a, b and c'
+    """
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def is_blank(value: Any) -> bool:
+    return value is None or type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
+
+
+def plain_number(value: float, scale: Scale = "linear", digits: int = 6) -> str:
+    """A probability of success keeps enough nines to show what is left of 1.
+
+    >>> plain_number(1234567.0), plain_number(2.5e-9), plain_number(0.99999997531, "log_complement")
+    ('1234567', '2.5e-09', '0.99999997531')
+    """
+    if scale == "log_complement" and 0.9 < value < 1:
+        digits = min(max(digits, 3 - math.floor(math.log10(1 - value))), 16)
+    if 10**digits <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Both to the error's second digit.
+
+    >>> with_error(0.84652, 0.00071), with_error(2.3456e-9, 3.1e-11)
+    ('0.84652 ± 0.00071', '(2.346 ± 0.031)e-09')
+    """
+    decimals = 1 - math.floor(math.log10(error))
+    if max(abs(value), error) >= 1e-3:
+        return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
+    power = math.floor(math.log10(max(abs(value), error)))
+    return f"({with_error(value / 10**power, error / 10**power)})e{power:03d}"
+
+
+def estimate_text(value: float, error: float, method: str | None, scale: Scale) -> str:
+    if method == UPPER_BOUND:
+        return f"< {value:.2g}"
+    return with_error(value, error) if error > 0 else plain_number(value, scale)
+
+
+def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
+    """A metric of a row of results, with its standard error if it has one."""
+    value, error = row.get(metric.name), row.get(f"{metric.name}_se")
+    if value is None or is_blank(value):
+        return INACTIVE
+    method = row.get(f"{metric.name}_method")
+    return estimate_text(value, 0.0 if error is None or is_blank(error) else error, None if is_blank(method) else method, metric.scale)
+
+
+def cell_text(value: Any, digits: int = 6) -> str:
+    if is_blank(value):
+        return INACTIVE
+    return plain_number(float(value), digits=digits) if isinstance(value, float | np.floating) else label(value)

@@ -1,0 +1,177 @@
+"""Running a whole study in a results folder: every optimiser and seed, then the front."""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import OptiframeError
+from optiframe.core.exhibits import to_plain
+from optiframe.study import folder as files
+from optiframe.study.columns import ERROR, Columns, has_failed, metric_names, stacked
+from optiframe.study.config import Study
+from optiframe.study.dispatch import Dispatcher
+from optiframe.study.evaluator import Job, Outcome
+from optiframe.study.ledger import Ledger, run_files, unify_columns
+from optiframe.study.manifest import Manifest
+from optiframe.study.publishing import Finalists, Publisher
+from optiframe.study.runner import Budget, Run
+
+_FLUSH_SECONDS = 1.0
+
+
+class Observer:
+    """Hears how a study is going. This one says nothing."""
+
+    def begin(self, what: str, total: int | None, done: int = 0) -> None:
+        """A stage of `total` evaluations starts."""
+
+    def advance(self, evaluations: int) -> None: ...
+
+    def note(self, text: str) -> None: ...
+
+
+class Execution:
+    """The caller holds the folder."""
+
+    def __init__(self, study: Study, out: Path, observer: Observer, *, fresh: bool) -> None:
+        self._study, self._out, self._observer = study, out, observer
+        self._stored = None
+        if (out / files.MANIFEST).exists():
+            self._stored = None if fresh else files.read_manifest(out)
+            # Nothing is worth keeping in place if the model has never given a result.
+            if not (self._stored and self._stored.get("has_results")):
+                self._stored = None
+                observer.note(f"The earlier results are now in {files.set_aside(out)}")
+        self._manifest = Manifest(study, out, self._stored)
+        self._manifest.data["has_results"] = bool(self._stored)
+        if self._stored:
+            self._manifest.refuse_if_changed(self._stored)
+        self._metrics_checked = False
+
+    @property
+    def is_needed(self) -> bool:
+        """False where the folder already holds this very study, finished."""
+        stored, now = self._stored, self._manifest.data
+        if not stored or not stored["finished"] or any(stored[key] != now[key] for key in ("study", "title")):
+            return True
+        if not all((self._out / name).exists() for name in (files.FRONT, files.RUN_FRONTS, files.COMPARISON)):
+            return True
+        return any(self._rows_on_disk(record) != record["evaluations"] for record in stored["runs"])
+
+    def _rows_on_disk(self, record: dict[str, Any]) -> int | None:
+        parts = run_files(self._out / files.EVALUATIONS, record["optimiser"], record["seed"])
+        try:
+            return sum(pq.read_metadata(part).num_rows for part in parts)
+        except (ValueError, OSError):
+            return None
+
+    def perform(self, dispatcher: Dispatcher) -> None:
+        study, manifest = self._study, self._manifest
+        self._dispatcher = dispatcher
+        for name in study.optimisers:
+            for seed in study.file.seeds:
+                manifest.run(name, seed)
+        order = list(manifest.data["study"]["optimisers"])
+        manifest.data["runs"].sort(key=lambda record: (order.index(record["optimiser"]), record["seed"]))
+        manifest.save()
+        (self._out / files.EVALUATIONS).mkdir(exist_ok=True)
+        finalists = [self._run(record) for record in manifest.data["runs"]]
+        unify_columns(self._out / files.EVALUATIONS)
+        Publisher(study, self._out, manifest.data, self._evaluate_final).publish(finalists)
+        manifest.data["finished"] = True
+        manifest.save()
+
+    def _run(self, record: dict[str, Any]) -> Finalists:
+        study, name, seed = self._study, record["optimiser"], record["seed"]
+        ledger = Ledger(self._out / files.EVALUATIONS, name, seed, study.task.space, study.task.goal)
+        if name in study.optimisers and seed in study.file.seeds:
+            wanted = {"evaluations": study.budget(study.optimisers[name]), "seconds": study.file.budget.seconds}
+            if record.get("met") != wanted or record["evaluations"] != len(ledger):
+                self._search(record, ledger, wanted)
+        causes = Counter(filter(None, ledger.columns[ERROR][ledger.rows].tolist()))
+        record |= {"evaluations": len(ledger.rows), "failed": causes.total()}
+        record |= {"errors": dict(causes.most_common(5)), "seconds": record.get("seconds", ledger.seconds)}
+        self._manifest.save()
+        return Finalists.of(ledger)
+
+    def _search(self, record: dict[str, Any], ledger: Ledger, wanted: dict[str, Any]) -> None:
+        limit = wanted["evaluations"]
+        record.pop("met", None)
+        record["budgets"] = [b for b in record["budgets"] if b and b < (limit or float("inf"))] + [limit]
+        self._manifest.save()
+        size = self._study.task.space.size
+        total = min(limit, size) if limit and size else limit
+        self._observer.begin(f"{ledger.optimiser}, seed {ledger.seed}", total, len(ledger))
+        budget = Budget(record["budgets"], wanted["seconds"])
+        with _kept_on_disk(ledger) as check_disk:
+
+            def heard(outcome: Outcome) -> None:
+                check_disk()
+                self._heard(outcome)
+
+            run = Run(self._study.task, ledger, self._dispatcher, budget, heard)
+            end = run.perform(self._study.optimisers[ledger.optimiser])
+            seconds = run.seconds
+        for note in end.notes:
+            self._observer.note(note)
+        record |= {
+            "met": wanted,
+            "ended": end.reason,
+            "proven": end.proven,
+            "seconds": seconds,
+            "notes": end.notes,
+            "exhibits": to_plain(list(end.exhibits)),
+        }
+
+    def _heard(self, outcome: Outcome) -> None:
+        changed = bool(outcome.read or outcome.written) and self._manifest.note_files(outcome.read, outcome.written)
+        if not self._metrics_checked and not has_failed(outcome.columns).all():
+            self._study.check_returned(metric_names(outcome.columns))
+            self._metrics_checked = self._manifest.data["has_results"] = changed = True
+        if changed:
+            self._manifest.save()
+        self._observer.advance(len(outcome.columns[ERROR]))
+
+    def _evaluate_final(self, codes: Floats, job: Job) -> Columns:
+        self._observer.begin("confirming the front" if job.narrowed else "baselines", len(codes))
+        parts = {}
+        for rows, outcome in self._dispatcher.chunks(codes, job):
+            parts[rows.start] = outcome.columns
+            self._observer.advance(rows.stop - rows.start)
+        return stacked([parts[start] for start in sorted(parts)])
+
+
+@contextmanager
+def _kept_on_disk(ledger: Ledger) -> Iterator[Callable[[], None]]:
+    """Flush from a thread, so that results are saved even while a slow evaluation runs. The
+    function given raises whatever stopped a flush."""
+    stop = threading.Event()
+    failure: list[OptiframeError] = []
+
+    def keep_flushing() -> None:
+        try:
+            while not stop.wait(_FLUSH_SECONDS):
+                ledger.flush()
+        except OptiframeError as error:
+            failure.append(error)
+
+    def check() -> None:
+        if failure:
+            raise failure[0]
+
+    thread = threading.Thread(target=keep_flushing, daemon=True)
+    thread.start()
+    try:
+        yield check
+    finally:
+        stop.set()
+        thread.join()
+        ledger.flush()

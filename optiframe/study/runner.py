@@ -1,0 +1,204 @@
+"""One run: an optimiser's proposals against a budget, with the cache and the failures.
+
+A stopped run resumes by replay. The optimiser starts again from its seed and is answered from the
+ledger, for nothing, until it proposes a design that is not there.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optiframe.core.arrays import Flags, Floats, Integers
+from optiframe.core.errors import OptiframeError
+from optiframe.core.exhibits import Exhibit
+from optiframe.inputs.python_code import describe_exception
+from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Proposal, Search, Task
+from optiframe.study.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
+from optiframe.study.dispatch import Dispatcher
+from optiframe.study.evaluator import Job, Outcome
+from optiframe.study.ledger import Ledger
+
+#: A space this small is evaluated at final quality from the start, so its front can be proven.
+SMALL_SPACE = 128
+_IDLE_PROPOSALS, _IDLE_DESIGNS = 50, 5_000
+_HOPELESS_FAILURES = 100
+_SLOW_FAILURES, _SLOW_SECONDS = 10, 300
+
+
+class EverythingFailed(OptiframeError):
+    pass
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`stages` are the evaluation budgets that the run has had, ending with today's. Replaying
+    each in turn retraces an extended run exactly."""
+
+    stages: Sequence[int | None]
+    seconds: float | None = None
+
+    @property
+    def evaluations(self) -> float:
+        return self.stages[-1] or np.inf
+
+    def progress(self, spent: int, elapsed: float) -> Progress:
+        stage = next((s for s in self.stages if s is None or s > spent), self.stages[-1])
+        by_time = elapsed / self.seconds if self.seconds else 0.0
+        # Time is left out for as long as it can be, since it differs between replays.
+        by_count = spent / stage if stage else 0.0
+        return Progress(spent, stage, min(by_time if by_time > by_count + 0.1 or not stage else by_count, 1.0))
+
+
+@dataclass(frozen=True)
+class RunEnd:
+    reason: str
+    proven: bool
+    notes: Sequence[str]
+    exhibits: Sequence[Exhibit]
+
+
+class Run:
+    """`heard` is called with each chunk's outcome once it is in the ledger."""
+
+    def __init__(
+        self, task: Task, ledger: Ledger, dispatcher: Dispatcher, budget: Budget, heard: Callable[[Outcome], None]
+    ) -> None:
+        self._task = replace(task, evaluations=budget.stages[0])
+        self._ledger, self._dispatcher, self._budget, self._heard = ledger, dispatcher, budget, heard
+        self._job = Job(2 * ledger.seed, final=(task.space.size or np.inf) <= SMALL_SPACE)
+        self._told: set[int] = set()
+        self._probes = 0
+        self._any_worked = not has_failed(take(ledger.columns, ledger.rows)).all()
+        self._earlier_seconds, self._stored = ledger.seconds, len(ledger)
+        self._began = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return self._earlier_seconds + time.perf_counter() - self._began
+
+    def perform(self, optimiser: Optimiser) -> RunEnd:
+        with self._blaming_optimiser():
+            search = optimiser.start(self._task, np.random.default_rng(self._ledger.seed))
+        try:
+            self._began = time.perf_counter()  # loading a library is not searching
+            reason = self._search(search)
+            self._give_up_if_hopeless(finished=True)
+            with self._blaming_optimiser():
+                whole = len(self._told) - self._probes == self._task.space.size
+                return RunEnd(reason, search.proven or whole, list(search.notes), search.exhibits())
+        finally:
+            search.close()
+
+    @contextmanager
+    def _blaming_optimiser(self) -> Iterator[None]:
+        try:
+            yield
+        except OptiframeError:
+            raise
+        except Exception as error:
+            cause = f"the optimiser {self._ledger.optimiser} stopped with {describe_exception(error)}"
+            raise OptiframeError(cause) from error
+
+    def _search(self, search: Search) -> str:
+        idle_proposals = idle_designs = 0
+        while len(self._told) - self._probes != self._task.space.size:
+            spent = len(self._told)
+            if spent >= self._budget.evaluations:
+                return "budget spent"
+            # While replaying, the clock reads as it did the first time, roughly.
+            elapsed = self.seconds if spent >= self._stored else self._earlier_seconds * spent / self._stored
+            with self._blaming_optimiser():
+                proposal = search.ask(self._budget.progress(spent, elapsed))
+                if proposal is None:
+                    return "optimiser finished"
+                codes = self._checked(proposal)
+            feedback = self._answer(codes, proposal if isinstance(proposal, Probe) else None)
+            if feedback is None:
+                return "time spent" if self._out_of_time() else "budget spent"
+            with self._blaming_optimiser():
+                search.tell(feedback)
+            idle_proposals, idle_designs = idle_proposals + 1, idle_designs + max(len(codes), 1)
+            if feedback.new.any():
+                idle_proposals = idle_designs = 0
+            elif idle_proposals >= _IDLE_PROPOSALS and idle_designs >= _IDLE_DESIGNS:
+                return "nothing new found"
+        return "every design evaluated"
+
+    def _checked(self, proposal: Proposal) -> Floats:
+        space = self._task.space
+        codes = np.asarray(proposal.codes if isinstance(proposal, Probe) else proposal, float)
+        if codes.ndim != 2 or codes.shape[1] != space.width:
+            raise ValueError(f"a proposal must be shaped (designs, {space.width}), not {codes.shape}")
+        if name := space.first_invalid(codes):
+            raise ValueError(f"a proposal holds a value that '{name}' cannot take")
+        return space.canonical(codes)
+
+    def _out_of_time(self) -> bool:
+        return self._budget.seconds is not None and self.seconds >= self._budget.seconds
+
+    def _answer(self, codes: Floats, probe: Probe | None) -> Feedback | None:
+        """None where the budget ran out within the proposal."""
+        ledger, job, name = self._ledger, self._job, None
+        if probe:
+            job = Job(2 * (probe.seed % 2**30), False, samples=probe.samples, probed=probe.statistics)
+            digest = hashlib.sha256(repr(probe.statistics).encode()).hexdigest()[:8]
+            name = f"{probe.samples} samples, seed {job.seed}, {digest}"
+        keys = ledger.keys(codes, name)
+        unknown = {key: index for index, key in enumerate(keys) if key not in ledger.row_of}
+        room = int(max(min(self._budget.evaluations - len(ledger), len(unknown)), 0))
+        if unknown:
+            wanted = codes[list(unknown.values())[:room]]
+            if not self._evaluate(ledger.reserve(wanted, list(unknown)[:room]), job, name) or room < len(unknown):
+                return None
+        rows = [ledger.row_of[key] for key in keys]
+        new = np.zeros(len(rows), bool)
+        for index, row in enumerate(rows):
+            if row not in self._told:
+                self._told.add(row)
+                new[index] = True
+        self._probes += int(new.sum()) if probe else 0
+        return self._feedback(codes, np.array(rows, np.int64), new, probe)
+
+    def _evaluate(self, rows: Integers, job: Job, probe: str | None) -> bool:
+        """False if time ran out first."""
+        if self._out_of_time() and self._ledger.clock:
+            return False
+        left = len(rows)
+        for part, outcome in self._dispatcher.chunks(self._ledger.codes[rows], job):
+            columns = outcome.columns
+            if probe:
+                columns = {**columns, PROBE: np.full(len(rows[part]), probe, object)}
+            self._ledger.record(rows[part], columns, self.seconds)
+            self._heard(outcome)
+            self._any_worked = self._any_worked or not has_failed(columns).all()
+            self._give_up_if_hopeless(finished=False)
+            left -= len(rows[part])
+            if left and self._out_of_time():
+                return False
+        return True
+
+    def _give_up_if_hopeless(self, *, finished: bool) -> None:
+        if self._any_worked or not len(rows := self._ledger.rows):
+            return
+        is_slow = len(rows) >= _SLOW_FAILURES and self.seconds > _SLOW_SECONDS
+        if finished or is_slow or len(rows) >= _HOPELESS_FAILURES:
+            first = self._ledger.columns[ERROR][rows[0]]
+            raise EverythingFailed(f"all {len(rows):,} designs tried have failed. The first error: {first}")
+
+    def _feedback(self, codes: Floats, rows: Integers, new: Flags, probe: Probe | None) -> Feedback:
+        columns = take(self._ledger.columns, rows)
+        failed = has_failed(columns)
+        scores, excesses = self._task.goal.scores(columns), self._task.goal.excesses(columns)
+        scores[failed] = excesses[failed] = np.inf
+        probed = None
+        if probe:
+            probed = np.full((len(rows), len(probe.statistics), 2), np.nan)
+            for index in np.flatnonzero(~failed) if probe.statistics else ():
+                probed[index] = np.reshape(columns[PROBE_VALUES][index], (-1, 2))
+        return Feedback(codes, scores, excesses, failed, new, probed)
