@@ -21,3 +21,5 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 kernel = _compiler(nogil=True, error_model="numpy")
 #: For kernels that allocate nothing. Without reference counts, passing arrays is many times faster.
 lean_kernel = _compiler(nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+#: The same, for a long one: it is called, where a `lean_kernel` is copied into each caller.
+lean_subroutine = _compiler(nogil=True, error_model="numpy", _nrt=False)

@@ -5,4 +5,7 @@ KINDS = {
     "redundancy": "optiframe.evaluators.redundancy.problem:RedundancyProblem",
     "d3h2": "optiframe.evaluators.d3h2.problem:D3H2Problem",
     "fault_tree": "optiframe.evaluators.faulttree.problem:FaultTreeProblem",
+    "dynamic": "optiframe.evaluators.dynamic.problem:DynamicProblem",
+    "fieldbus": "optiframe.evaluators.fieldbus.problem:FieldbusProblem",
+    "hazard": "optiframe.evaluators.hazard.problem:HazardProblem",
 }

@@ -118,6 +118,7 @@ Count = Annotated[Whole, _within(lambda x: x >= 1, "must be at least 1")]
 Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
 #: Lets a list of one be written without brackets.
 OneOrMore = BeforeValidator(_as_list, json_schema_input_type=list[Any] | str | float | dict)
+Names = Annotated[list[Label], OneOrMore]
 
 
 class WithResources(Section):

@@ -123,6 +123,7 @@ def _estimate(statistic: Statistic, values: Floats, errors: Floats) -> Estimate:
     count = values.shape[1]
     is_constant = (values == values[:, :1]).all(axis=1) & (count > 1)
     is_exact = is_constant & ~errors.any(axis=1)
+    blur = _blur(statistic, values, errors) if errors.any() and statistic.kind != "mean" else 0.0
     if statistic.kind == "probability":
         values = _chance_of_meeting(statistic, values, errors)
     whole = _reduce(statistic, values)
@@ -136,10 +137,21 @@ def _estimate(statistic: Statistic, values: Floats, errors: Floats) -> Estimate:
         error = np.where(is_constant, errors[:, 0], error)
     return Estimate(
         whole,
-        np.where(is_exact, 0.0, error),
+        np.where(is_exact, 0.0, np.hypot(error, blur)),
         np.where(is_exact, EXACT, SIMULATION),
         f"{statistic}, over {count:,} Latin hypercube samples",
     )
+
+
+def _blur(statistic: Statistic, values: Floats, errors: Floats) -> Floats:
+    """Noise in each sample's own simulation widens their distribution, which biases its tails.
+    Taking that much width out again shows by about how much."""
+    mean, variance = values.mean(axis=1, keepdims=True), values.var(axis=1, keepdims=True)
+    true_share = np.clip(1 - (errors**2).mean(axis=1, keepdims=True) / np.where(variance > 0, variance, np.inf), 0, 1)
+    both = values, mean + np.sqrt(true_share) * (values - mean)
+    if statistic.kind == "probability":
+        both = (_chance_of_meeting(statistic, both[0], 0 * errors), _chance_of_meeting(statistic, both[1], 0 * errors))
+    return np.abs(_reduce(statistic, both[0]) - _reduce(statistic, both[1]))
 
 
 def _chance_of_meeting(statistic: Statistic, values: Floats, errors: Floats) -> Floats:

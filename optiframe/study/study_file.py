@@ -13,6 +13,7 @@ from optiframe.inputs.expressions import comparisons
 from optiframe.inputs.schema import (
     Count,
     Label,
+    Names,
     Natural,
     Number,
     OneOrMore,
@@ -22,7 +23,6 @@ from optiframe.inputs.schema import (
 )
 from optiframe.inputs.source import SamplesSection
 
-Names = Annotated[list[Label], OneOrMore]
 
 
 def _is_a_level(value: float) -> float:

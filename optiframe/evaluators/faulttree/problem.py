@@ -25,7 +25,8 @@ from optiframe.evaluators.faulttree.lifetimes import NEVER_FAILS, Fixed
 from optiframe.evaluators.faulttree.memo import Memo
 from optiframe.evaluators.faulttree.model import RULES, Event, FaultTree
 from optiframe.evaluators.faulttree.openpsa import read_openpsa
-from optiframe.evaluators.faulttree.sections import ComponentSection, Names, Parts
+from optiframe.evaluators.faulttree.sections import ComponentSection, Parts
+from optiframe.inputs.schema import Names
 from optiframe.evaluators.faulttree.tree_problem import TreeFile, TreeProblem
 from optiframe.inputs.schema import (
     Count,

@@ -18,6 +18,7 @@ from optiframe.evaluators.faulttree.model import Event, Gate
 from optiframe.inputs.schema import (
     Count,
     Label,
+    Names,
     NonNegative,
     OneOrMore,
     Positive,
@@ -27,7 +28,6 @@ from optiframe.inputs.schema import (
 )
 from optiframe.inputs.uncertain import LognormalSection
 
-Names = Annotated[list[Label], OneOrMore]
 
 _LAWS = ("rate", "mtbf", "probability", "weibull", "lognormal")
 

@@ -20,7 +20,7 @@ from optiframe.evaluators.faulttree import analysis, exhibits, scope
 from optiframe.evaluators.faulttree.galileo import write_galileo
 from optiframe.evaluators.faulttree.model import FaultTree
 from optiframe.evaluators.faulttree.openpsa_writing import write_openpsa
-from optiframe.evaluators.faulttree.sections import Names
+from optiframe.inputs.schema import Names
 from optiframe.evaluators.faulttree.simulation import Effort
 from optiframe.evaluators.faulttree.solver import (
     Method,

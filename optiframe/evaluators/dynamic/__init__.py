@@ -1,0 +1,1 @@
+"""Dynamic reliability: plants as piecewise-deterministic Markov processes."""

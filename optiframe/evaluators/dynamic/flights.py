@@ -1,0 +1,134 @@
+"""A flight: the plant's course, with its actions, up to the next random transition."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+from optiframe.evaluators.dynamic.calls import act, ask
+from optiframe.evaluators.dynamic.integrator import (
+    ACTION,
+    CONDITION,
+    DELAY,
+    FAILS,
+    FLOWING,
+    HAZARD,
+    HAZARD_REACHED,
+    OTHERWISE,
+    PROCESS,
+    STUCK,
+    TIME,
+    Compiled,
+    Work,
+    advance,
+    copy,
+    read,
+)
+from optiframe.evaluators.kernels import lean_kernel, lean_subroutine
+
+# How a flight ends, unless with an outcome, whose number is 0 or more.
+GOING_ON, MISSION_OVER, TRANSITION, DEMAND_FAILED = -1, -2, -3, -4
+NOT_A_NUMBER, ENDLESS_SWITCHING, TOO_MANY_STEPS, TOO_MANY_TRANSITIONS = -5, -6, -7, -8
+
+MOST_ROUNDS = 1_000
+_MOST_STEPS = 2_000_000
+
+
+@lean_kernel
+def is_fault(ending: int) -> bool:
+    return ending <= NOT_A_NUMBER
+
+
+@lean_kernel
+def _setting(m: Compiled, z: Floats, p: Floats, trigger: int, which: int) -> float:
+    if m.triggers[trigger, which]:
+        return float(ask(m.triggers[trigger, which], z[TIME], z[PROCESS:], z[m.states_at :], p))
+    return float(m.constants[trigger, which - DELAY])
+
+
+@lean_kernel
+def _perform(m: Compiled, z: Floats, p: Floats, action: int) -> None:
+    if action:
+        act(action, z[TIME], z[PROCESS:], z[m.states_at :], p)
+        read(m, z, p, z[TIME], z[HAZARD:])
+
+
+@lean_subroutine
+def settle(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
+    """Do all that is due at this instant.
+
+    A demand that may fail adds -log(1 - chance) to the hazard, so that one draw decides between
+    transitions in time and failures on demand alike.
+    """
+    w.span[2] = 0
+    read(m, z, p, z[TIME], z[HAZARD:])
+    ready, due = z[m.ready_at : m.due_at], z[m.due_at :]
+    for _ in range(MOST_ROUNDS):
+        acted = False
+        for index in range(len(m.triggers)):
+            if index == m.actions and acted:
+                break
+            value = ask(m.triggers[index, CONDITION], z[TIME], z[PROCESS:], z[m.states_at :], p)
+            if np.isnan(value):
+                copy(z, w.trouble)
+                return NOT_A_NUMBER
+            if value > 0 and index >= m.actions:
+                return int(index - m.actions)
+            is_demanded = value > 0 and ready[index] and due[index] == np.inf
+            ready[index] = value <= 0
+            if is_demanded:
+                delay, chance = _setting(m, z, p, index, DELAY), _setting(m, z, p, index, FAILS)
+                if not (delay >= 0 and 0 <= chance <= 1):
+                    copy(z, w.trouble)
+                    return NOT_A_NUMBER
+                z[HAZARD] -= np.log1p(-chance) if chance < 1 else 0.0
+                if chance == 1 or (chance > 0 and z[HAZARD] > limit):
+                    _perform(m, z, p, m.triggers[index, OTHERWISE])
+                    if chance < 1:
+                        return DEMAND_FAILED
+                    acted = True
+                else:
+                    due[index] = z[TIME] + delay
+            if due[index] <= z[TIME]:
+                due[index], acted = np.inf, True
+                _perform(m, z, p, m.triggers[index, ACTION])
+        if not acted:
+            return MISSION_OVER if z[TIME] >= m.mission_time else GOING_ON
+    copy(z, w.trouble)
+    return ENDLESS_SWITCHING
+
+
+@lean_kernel
+def is_chattering(m: Compiled, z: Floats, events: int, since: float) -> bool:
+    """Whether the last thousand events, which began at `since`, have hardly moved the clock."""
+    return events % MOST_ROUNDS == 0 and z[TIME] - since < 1e-5 * m.mission_time
+
+
+@lean_subroutine
+def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, marks: Floats) -> tuple[int, int]:
+    """Go on until the hazard passes `limit`, or the history ends. Gives the ending, and how many
+    states were saved in `marks`, evenly along the way, for a later flight to start from."""
+    saved, stride, events, since = 0, 1, 0, z[TIME]
+    step_end = -1
+    for step in range(_MOST_STEPS):
+        if len(marks) and step % stride == 0:
+            if saved == len(marks):
+                saved, stride = saved // 2, 2 * stride
+                for index in range(saved):
+                    copy(marks[2 * index], marks[index])
+            copy(z, marks[saved])
+            saved += 1
+        if step_end != FLOWING:
+            ending = settle(m, w, z, p, limit)
+            if ending != GOING_ON:
+                return ending, saved
+            events += 1
+            if is_chattering(m, z, events, since):
+                copy(z, w.trouble)
+                return ENDLESS_SWITCHING, saved
+            since = z[TIME] if events % MOST_ROUNDS == 0 else since
+        step_end = advance(m, w, z, p, limit)
+        if step_end in (HAZARD_REACHED, STUCK):
+            return (TRANSITION if step_end == HAZARD_REACHED else NOT_A_NUMBER), saved
+    copy(z, w.trouble)
+    return TOO_MANY_STEPS, saved

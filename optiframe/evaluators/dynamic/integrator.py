@@ -1,0 +1,262 @@
+"""Following the process between transitions: Dormand and Prince's 5(4) pair, with its dense output
+for locating crossings. The cumulative hazard of the next transition is integrated alongside.
+
+A history's whole state is one vector, so that saving it is one copy: the time, the next step, the
+hazard, the process, the components' states, and each trigger's readiness and due time.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optiframe.core.arrays import Array, Floats
+from optiframe.evaluators.dynamic.calls import act, ask, fill
+from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
+
+TIME, STEP, HAZARD, PROCESS = range(4)
+FLOW, READINGS, RATES = range(3)
+CONDITION, ACTION, OTHERWISE, DELAY, FAILS = range(5)
+# How a step ends.
+FLOWING, TRIGGERED, HAZARD_REACHED, STUCK = range(4)
+ON_HAZARD = 0  # in place of a function's address
+
+_STAGES = np.array(
+    [
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+_NODES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_DENSE = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+
+
+class Compiled(NamedTuple):
+    """Functions are addresses, 0 where there is none. Triggers are the actions, then the outcomes.
+    Transition i puts component `targets[i, 0]` in state `targets[i, 1]`."""
+
+    parts: Array
+    triggers: Array
+    constants: Floats  # each trigger's delay and chance of failing, where no function gives them
+    actions: int
+    targets: Array
+    states_at: int
+    ready_at: int
+    due_at: int
+    mission_time: float
+    tolerance: float
+    longest_step: float
+
+
+class Work(NamedTuple):
+    """`span` is the start and length of the last step, and whether `slopes[0]` is up to date.
+    `trouble` is the last state at which the plant gave nonsense."""
+
+    slopes: Floats
+    dense: Floats
+    point: Floats
+    rates: Floats
+    span: Floats
+    trouble: Floats
+
+
+@kernel
+def work_for(m: Compiled) -> Work:
+    size = m.states_at - HAZARD
+    return Work(
+        np.zeros((7, size)),
+        np.zeros((5, size)),
+        np.zeros(size),
+        np.zeros(len(m.targets) + 1),
+        np.zeros(3),
+        np.zeros(m.due_at + len(m.triggers)),
+    )
+
+
+@lean_kernel
+def copy(source: Floats, target: Floats) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@lean_kernel
+def read(m: Compiled, z: Floats, p: Floats, t: float, point: Floats) -> None:
+    if m.parts[READINGS]:
+        act(m.parts[READINGS], t, point[1:], z[m.states_at :], p)
+
+
+@lean_kernel
+def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) -> None:
+    """The derivatives at `w.point`, the first being the total rate; NaN if a rate is negative."""
+    read(m, z, p, t, w.point)
+    out[:] = 0
+    if m.parts[FLOW]:
+        fill(m.parts[FLOW], t, w.point[1:], z[m.states_at :], p, out[1:])
+    if m.parts[RATES]:
+        w.rates[:] = 0
+        fill(m.parts[RATES], t, w.point[1:], z[m.states_at :], p, w.rates)
+        states = z.view(np.int64)
+        total = 0.0
+        for index in range(len(m.targets)):
+            if w.rates[index] != 0:
+                if states[m.states_at + m.targets[index, 0]] == m.targets[index, 1]:
+                    w.rates[index] = 0
+                total += w.rates[index] if w.rates[index] >= 0 else np.nan
+        out[0] = total
+
+
+@lean_kernel
+def note_trouble(m: Compiled, w: Work, z: Floats, t: float) -> None:
+    copy(z, w.trouble)
+    w.trouble[TIME] = t
+    copy(w.point, w.trouble[HAZARD : m.states_at])
+
+
+@lean_kernel
+def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
+    """Take a step of `h` into `w.point`, and give its error over the tolerance."""
+    k, y = w.slopes, z[HAZARD : m.states_at]
+    for stage in range(0 if w.span[2] else -1, 6):
+        for i in range(len(y)):
+            rise = 0.0
+            for j in range(stage + 1):
+                rise += _STAGES[stage, j] * k[j, i]
+            w.point[i] = y[i] + h * rise
+        t = z[TIME] + (h * _NODES[stage] if stage >= 0 else 0.0)
+        derive(m, w, z, p, t, k[stage + 1])
+        check = 0.0
+        for i in range(len(y)):
+            check += k[stage + 1, i] + w.point[i]
+        if not np.isfinite(check):
+            note_trouble(m, w, z, t)
+            return np.inf
+        w.span[2] = 1
+    worst = 0.0
+    for i in range(len(y)):
+        error = 0.0
+        for j in range(7):
+            error += _ERROR[j] * k[j, i]
+        if error:
+            worst = max(worst, abs(h * error) / max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), 1e-300))
+    return worst / m.tolerance
+
+
+@lean_kernel
+def _fit_dense(m: Compiled, w: Work, z: Floats, h: float) -> None:
+    k = w.slopes
+    w.span[0], w.span[1] = z[TIME], h
+    for i in range(len(w.point)):
+        rise = bend = 0.0
+        for j in range(7):
+            rise += (_STAGES[5, j] if j < 6 else 0.0) * k[j, i]
+            bend += _DENSE[j] * k[j, i]
+        w.dense[0, i], w.dense[1, i] = z[HAZARD + i], h * rise
+        w.dense[2, i] = h * (k[0, i] - rise)
+        w.dense[3, i] = h * (2 * rise - k[0, i] - k[6, i])
+        w.dense[4, i] = h * bend
+
+
+@lean_kernel
+def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> float:
+    """Put the process at that `share` of the last step into `w.point`, and give the time."""
+    d, rest = w.dense, 1 - share
+    for i in range(len(w.point)):
+        w.point[i] = d[0, i] + share * (d[1, i] + rest * (d[2, i] + share * (d[3, i] + rest * d[4, i])))
+    t = w.span[0] + share * w.span[1]
+    read(m, z, p, t, w.point)
+    return float(t)
+
+
+@lean_kernel
+def value_at(m: Compiled, w: Work, z: Floats, p: Floats, function: int, share: float) -> float:
+    t = interpolate(m, w, z, p, share)
+    return float(ask(function, t, w.point[1:], z[m.states_at :], p) if function else w.point[0])
+
+
+@lean_subroutine
+def locate(
+    m: Compiled, w: Work, z: Floats, p: Floats, function: int, level: float, before: float, after: float
+) -> float:
+    """The share of the last step, just on the side of `after`, at which a function crosses
+    `level`. False position, with every third guess a bisection for functions that jump."""
+    low, high = value_at(m, w, z, p, function, before) - level, value_at(m, w, z, p, function, after) - level
+    rising = high > 0
+    if (low > 0) == rising:
+        return before
+    precision = max(1e-11 * m.mission_time / w.span[1], 1e-14)
+    for guess in range(200):
+        if after - before <= precision:
+            break
+        share = before + (after - before) * (low / (low - high) if guess % 3 < 2 and low else 0.5)
+        share = min(max(share, before + precision / 2), after - precision / 2) if np.isfinite(share) else (before + after) / 2
+        value = value_at(m, w, z, p, function, share) - level
+        if (value > 0) == rising:
+            after, high = share, value
+        else:
+            before, low = share, value
+    return after
+
+
+@lean_kernel
+def _first_crossing(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> tuple[float, int]:
+    """Conditions are looked at in the middle and at the end of the step."""
+    states, ready = z[m.states_at :], z[m.ready_at : m.due_at]
+    for half in range(2):
+        before, share, ending = half / 2, (half + 1) / 2, FLOWING
+        t = interpolate(m, w, z, p, share)
+        if w.point[0] > limit:
+            share, ending = locate(m, w, z, p, np.int64(ON_HAZARD), limit, before, share), HAZARD_REACHED
+            t = interpolate(m, w, z, p, share)
+        for index in range(len(m.triggers)):
+            if ready[index] and not ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0:
+                share, ending = locate(m, w, z, p, m.triggers[index, CONDITION], 0.0, before, share), TRIGGERED
+                t = interpolate(m, w, z, p, share)
+        for index in range(len(m.triggers)):
+            if not ready[index]:
+                ready[index] = ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0
+        if ending != FLOWING:
+            return share, ending
+    return 1.0, FLOWING
+
+
+@lean_subroutine
+def advance(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
+    """One step, cut short where a trigger fires or the hazard passes `limit`."""
+    stop = m.mission_time
+    for index in range(m.actions):
+        stop = min(stop, z[m.due_at + index])
+    shortest = 1e-11 * m.mission_time
+    while True:
+        wanted = min(z[STEP], m.longest_step)
+        h = min(wanted, stop - z[TIME])
+        error = _attempt(m, w, z, p, h)
+        # At the shortest step a finite error is a jump in the equations, and is stepped over.
+        if error <= 1 or (h <= shortest and error < np.inf):
+            break
+        if h <= shortest:
+            return STUCK
+        z[STEP] = h * max(0.9 * error**-0.2, 0.1)
+    z[STEP] = max(h * min(0.9 * (error + 1e-12) ** -0.2, 5.0), wanted if h < wanted else shortest)
+    _fit_dense(m, w, z, h)
+    share, ending = _first_crossing(m, w, z, p, limit)
+    arrived = share == 1 and h == stop - z[TIME]
+    z[TIME] = stop if arrived else w.span[0] + share * h
+    copy(w.point, z[HAZARD : m.states_at])
+    copy(w.slopes[6], w.slopes[0])
+    return int(TRIGGERED if arrived and ending == FLOWING else ending)

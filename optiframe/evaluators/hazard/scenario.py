@@ -1,0 +1,144 @@
+"""One course of a plant, with its hazard levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import InputError, OptiframeError, unknown
+from optiframe.evaluators.dynamic.compiling import CompiledPlant, compiled, fault_in
+from optiframe.evaluators.dynamic.diagnosis import PlantFault, catching_raised, diagnose
+from optiframe.evaluators.dynamic.flights import NOT_A_NUMBER
+from optiframe.evaluators.dynamic.integrator import PROCESS, TIME
+from optiframe.evaluators.dynamic.plant import Plant, description_of
+from optiframe.evaluators.hazard.tracing import levels_and_rates, trace
+from optiframe.evaluators.hazard.urgency import time_to_accident
+
+ACCIDENT = 1.0
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """`time_to_accident` is as estimated at that moment."""
+
+    hazard: str
+    threshold: float
+    time: float
+    rising: bool
+    time_to_accident: float
+
+
+class Scenario:
+    """The plant's course from its likeliest first state, with no random failure.
+
+    `process`, `levels` and `time_to_accident` hold an array for each name, to match `times`.
+    """
+
+    def __init__(
+        self,
+        plant: CompiledPlant,
+        values: Mapping[str, float],
+        tolerance: float = TOLERANCE,
+        longest_step: float | None = None,
+        *,
+        keep_course: bool = True,
+    ) -> None:
+        self._plant, self._values = plant, values
+        self._p = np.array(list(values.values()))
+        self._machine = plant.machine(values["mission_time"], tolerance, longest_step)
+        self._names = list(plant.plant.hazards)
+        self.thresholds = {name: self._thresholds_of(name) for name in self._names}
+        rows = [(i, level) for i, name in enumerate(self._names) for level in (*self.thresholds[name], ACCIDENT)]
+        owners, levels = np.array([i for i, _ in rows], np.int64), np.array([level for _, level in rows], float)
+        starts, chances = plant.starts(self._machine, values)
+        with catching_raised() as raised:
+            self._trace = found = trace(self._machine, self._p, starts[chances.argmax()], plant.levels, owners, levels, keep_course)
+        if raised or found.ending <= NOT_A_NUMBER:
+            raise PlantFault(raised[0] if raised else diagnose(plant, found.ending, found.trouble, values))
+        self.end: float = found.end
+        self.peaks: dict[str, float] = dict(zip(self._names, found.peaks.tolist(), strict=True))
+        self.crossings = [
+            Crossing(self._names[owners[int(row)]], level := float(levels[int(row)]), time, way > 0, float(time_to_accident(level, rate)))
+            for time, row, way, rate in sorted(found.crossings.tolist())
+        ]
+
+    def _thresholds_of(self, name: str) -> list[float]:
+        hazard = self._plant.plant.hazards[name]
+        for each in hazard.thresholds:
+            if isinstance(each, str) and each not in self._values:
+                raise InputError(fault_in(hazard.level, unknown("threshold", each, self._values)))
+        levels = (self._values[each] if isinstance(each, str) else float(each) for each in hazard.thresholds)
+        return sorted({level for level in levels if level < ACCIDENT})
+
+    @property
+    def times(self) -> Floats:
+        return np.asarray(self._trace.states[:, TIME])
+
+    @property
+    def process(self) -> dict[str, Floats]:
+        return dict(zip(self._plant.plant.process, self._trace.states.T[PROCESS:], strict=False))
+
+    @cached_property
+    def _levels_and_rates(self) -> Floats:
+        return np.asarray(levels_and_rates(self._machine, self._p, self._plant.levels, self._trace.states))
+
+    @property
+    def levels(self) -> dict[str, Floats]:
+        return dict(zip(self._names, self._levels_and_rates[0].T, strict=True))
+
+    @property
+    def time_to_accident(self) -> dict[str, Floats]:
+        return dict(zip(self._names, time_to_accident(*self._levels_and_rates).T, strict=True))
+
+    def _times(self, hazard: str, threshold: float, *, rising: bool) -> list[float]:
+        return [c.time for c in self.crossings if (c.hazard, c.threshold, c.rising) == (hazard, threshold, rising)]
+
+    def time_above(self, hazard: str) -> float:
+        """In all, above the hazard's lowest threshold."""
+        lowest = min(self.thresholds[hazard], default=ACCIDENT)
+        ups, downs = (self._times(hazard, lowest, rising=way) for way in (True, False))
+        return math.fsum(down - up for up, down in zip(ups, [*downs, self.end], strict=False))
+
+    def warning_time(self, hazard: str) -> float:
+        """From last rising through the lowest threshold to the first accident; the mission time
+        if there is no accident."""
+        accidents = self._times(hazard, ACCIDENT, rising=True)
+        if not accidents:
+            return self._values["mission_time"]
+        warnings = self._times(hazard, min(self.thresholds[hazard], default=ACCIDENT), rising=True)
+        return accidents[0] - max((time for time in warnings if time <= accidents[0]), default=accidents[0])
+
+    def hazard_equation(self, hazard: str, inputs: Sequence[str], time: float = 0.0) -> tuple[dict[str, float], dict[str, float]]:
+        """Phi and Psi of dH/dt = Phi x + Psi u (equation 12), where u is the named parameters.
+
+        They are the slopes at the last moment kept up to `time`, so exact for a linear plant.
+        """
+        state = self._trace.states[max(np.searchsorted(self.times, time, side="right") - 1, 0)]
+        function = self._plant.levels[[self._names.index(hazard)]]
+
+        def slope(place: int, *, of_input: bool) -> float:
+            nudge = 1e-3 * (abs((self._p if of_input else state)[place]) or 1)
+            rates = []
+            for side in (1, -1):
+                z, p = state.copy(), self._p.copy()
+                (p if of_input else z)[place] += side * nudge
+                rates.append(levels_and_rates(self._machine, p, function, z[None])[1, 0, 0])
+            return float((rates[0] - rates[1]) / (2 * nudge))
+
+        phi = {name: slope(PROCESS + i, of_input=False) for i, name in enumerate(self._plant.plant.process)}
+        return phi, {name: slope(list(self._values).index(name), of_input=True) for name in inputs}
+
+
+def simulate(plant: Plant, /, mission_time: float, **parameters: float) -> Scenario:
+    """Follow a plant with no random failure, with these values for `p`."""
+    values = {name: float(value) for name, value in sorted({"mission_time": mission_time, **parameters}.items())}
+    try:
+        return Scenario(compiled(description_of(plant), tuple(values)), values)
+    except PlantFault as fault:
+        raise OptiframeError(str(fault)) from None
