@@ -23,13 +23,21 @@ def init(folder: str | PathLike[str]) -> list[Path]:
         for path in sources
         if path.is_file() and "__pycache__" not in path.parts
     }
-    if changed := [p for p, content in copies.items() if p.exists() and (p.is_dir() or p.read_bytes() != content)]:
-        raise InputError(*(Fault("exists and differs, so nothing was copied", path) for path in changed))
+    if changed := [
+        p
+        for p, content in copies.items()
+        if p.exists() and (p.is_dir() or p.read_bytes() != content)
+    ]:
+        raise InputError(
+            *(Fault("exists and differs, so nothing was copied", path) for path in changed)
+        )
     new = [path for path in copies if not path.exists()]
     try:
         for path in new:  # by content, as the originals may be read-only
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(copies[path])
     except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", error.filename or str(folder))) from None
+        raise InputError(
+            Fault(f"cannot be written: {error.strerror}", error.filename or str(folder))
+        ) from None
     return new

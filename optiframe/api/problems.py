@@ -82,20 +82,28 @@ def evaluate(
     """
     given = dict(design or {})
     evaluator, _ = _load(problem, parameters or {})
-    if pinned := {name: given.pop(name) for name in list(given) if name in evaluator.sampler.uncertain}:
+    if pinned := {
+        name: given.pop(name) for name in list(given) if name in evaluator.sampler.uncertain
+    }:
         evaluator, _ = _load(problem, {**(parameters or {}), **pinned})
     model = evaluator.model
     fixed = Designs(evaluator.space, evaluator.space.default[None])
-    designs = model.problem.space.designs({name: fixed.column(name)[0] for name in evaluator.blueprint.fixed} | given)
+    designs = model.problem.space.designs(
+        {name: fixed.column(name)[0] for name in evaluator.blueprint.fixed} | given
+    )
     for name in given:
         if given[name] is not None and not designs.active[name][0]:
             condition = " and ".join(map(str, designs.space.conditions[name]))
-            warnings.warn(f"{name} has no effect unless {condition}", OptiframeWarning, stacklevel=2)
+            warnings.warn(
+                f"{name} has no effect unless {condition}", OptiframeWarning, stacklevel=2
+            )
     if write is not None:
         model.problem.write(designs.rows()[0], Path(write))
     columns = evaluator(designs.codes, Job(seed, final=True, narrowed=False)).columns
     if cause := columns[ERROR][0]:
-        raise OptiframeError(str(Fault(f"the evaluation failed: {cause}", model.source.document.file)))
+        raise OptiframeError(
+            str(Fault(f"the evaluation failed: {cause}", model.source.document.file))
+        )
     row = {name: column[0] for name, column in columns.items()}
     metrics = {
         name: Value(
@@ -107,7 +115,10 @@ def evaluate(
         )
         for name in metric_names(columns)
     }
-    values = {name: designs.column(name).tolist()[0] if designs.active[name][0] else None for name in designs.space}
+    values = {
+        name: designs.column(name).tolist()[0] if designs.active[name][0] else None
+        for name in designs.space
+    }
     return Evaluation(values, metrics, design_exhibits(evaluator, designs, seed) if analyse else [])
 
 
@@ -120,7 +131,11 @@ def check(file: Given) -> Checked:
     if not model.problem.lists_every_metric:
         columns = evaluator(space.default[None], Job(1, final=False, samples=2)).columns
         if cause := columns[ERROR][0]:
-            warnings.warn(f"the default design fails, so not all metrics are known: {cause}", OptiframeWarning, stacklevel=2)
+            warnings.warn(
+                f"the default design fails, so not all metrics are known: {cause}",
+                OptiframeWarning,
+                stacklevel=2,
+            )
         else:
             names = list(dict.fromkeys([*metric_names(columns), *names]))
             if study:
@@ -138,7 +153,20 @@ def check(file: Given) -> Checked:
     metrics = [study.metric(name) if study else model.metric(name) for name in names]
     tables = [
         Table("Variables", ["name", "kind", "values", "default", "active when"], variables),
-        Table("Metrics", ["name", "unit", "scale"], [[each.name, each.unit, each.scale] for each in metrics]),
-        Table("Uncertain inputs", ["name", "distribution"], [[n, repr(law)] for n, law in evaluator.sampler.uncertain.items()]),
+        Table(
+            "Metrics",
+            ["name", "unit", "scale"],
+            [[each.name, each.unit, each.scale] for each in metrics],
+        ),
+        Table(
+            "Uncertain inputs",
+            ["name", "distribution"],
+            [[n, repr(law)] for n, law in evaluator.sampler.uncertain.items()],
+        ),
     ]
-    return Checked(list(space), names, space.size, [*(each for each in tables if each.rows), *model.problem.summary()])
+    return Checked(
+        list(space),
+        names,
+        space.size,
+        [*(each for each in tables if each.rows), *model.problem.summary()],
+    )

@@ -57,7 +57,9 @@ class Results:
 
     @property
     def evaluations(self) -> pd.DataFrame:
-        return pd.concat([self._stored.evaluations(run) for run in self._stored.runs], ignore_index=True)
+        return pd.concat(
+            [self._stored.evaluations(run) for run in self._stored.runs], ignore_index=True
+        )
 
     def choose(
         self,
@@ -124,7 +126,9 @@ def compare(*results: Results | FilePath, out: FilePath | None = None) -> Compar
     stored, folder = parts[0], parts[0].folder
     if len(parts) > 1:
         stored = Merged(parts)
-        folder = folder.resolve().with_name("_vs_".join(each.folder.resolve().name for each in parts)[:200])
+        folder = folder.resolve().with_name(
+            "_vs_".join(each.folder.resolve().name for each in parts)[:200]
+        )
     folder = folder if out is None else Path(out)
     folder.mkdir(parents=True, exist_ok=True)
     compared = comparison.Comparison(stored)

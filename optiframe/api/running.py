@@ -47,7 +47,9 @@ def observed_run(
     observer: Observer,
 ) -> Results:
     if workers is not None and (workers < 1 or scheduler):
-        raise InputError("give workers or a scheduler, not both" if scheduler else "workers must be at least 1")
+        raise InputError(
+            "give workers or a scheduler, not both" if scheduler else "workers must be at least 1"
+        )
     study = load_study(document_of(given))
     folder = Path(out) if out is not None else _usual_folder(study)
     with files.claimed(folder):

@@ -38,7 +38,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -67,13 +69,23 @@ def _print_json(value: Any) -> None:
 @app.command()
 def run(
     study: Annotated[Path, Argument(metavar="STUDY", help="The study file.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="Default: results/<the study file's stem>.")] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Evaluate in N local processes.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask cluster.")] = None,
-    fresh: Annotated[bool, Option("--fresh", help="Set stored results aside and start again.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: results/<the study file's stem>.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Evaluate in N local processes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask cluster.")
+    ] = None,
+    fresh: Annotated[
+        bool, Option("--fresh", help="Set stored results aside and start again.")
+    ] = False,
 ) -> None:
     """Run or resume a study, and print its front."""
-    with _working("interrupted; what was evaluated is stored, and the same command goes on from there"):
+    with _working(
+        "interrupted; what was evaluated is stored, and the same command goes on from there"
+    ):
         from optiframe.api.running import observed_run
         from optiframe.cli import terminal
 
@@ -86,13 +98,24 @@ def run(
 
 @app.command()
 def evaluate(
-    file: Annotated[Path, Argument(metavar="FILE", help="A problem, a study, or a .dft or .xml tree.")],
-    values: Annotated[list[str] | None, Option("--set", metavar="VARIABLE=VALUE", help="Others take their defaults.")] = None,
-    parameters: Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="Override a parameter.")] = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A problem, a study, or a .dft or .xml tree.")
+    ],
+    values: Annotated[
+        list[str] | None,
+        Option("--set", metavar="VARIABLE=VALUE", help="Others take their defaults."),
+    ] = None,
+    parameters: Annotated[
+        list[str] | None, Option("--param", metavar="NAME=VALUE", help="Override a parameter.")
+    ] = None,
     as_json: AsJson = False,
-    analyse: Annotated[bool, Option("--analyse", "--analyze", help="Add the model's analyses, such as importance.")] = False,
+    analyse: Annotated[
+        bool, Option("--analyse", "--analyze", help="Add the model's analyses, such as importance.")
+    ] = False,
     seed: Annotated[int, Option(min=0, help="For simulated metrics.")] = 1,
-    write: Annotated[Path | None, Option(metavar="FILE", help="Save the design's fault tree as .dft or .xml.")] = None,
+    write: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the design's fault tree as .dft or .xml.")
+    ] = None,
 ) -> None:
     """Evaluate one design."""
     with _working():
@@ -104,8 +127,14 @@ def evaluate(
         design = {name: text or None for name, text in _pairs("--set", values).items()}
         found = problems.evaluate(file, design, overrides, seed=seed, analyse=analyse, write=write)
     if as_json:
-        metrics = {name: {k: v for k, v in asdict(each).items() if v != ""} for name, each in found.metrics.items()}
-        _print_json({"metrics": metrics, "design": found.design} | ({"analysis": to_plain(found.analysis)} if analyse else {}))
+        metrics = {
+            name: {k: v for k, v in asdict(each).items() if v != ""}
+            for name, each in found.metrics.items()
+        }
+        _print_json(
+            {"metrics": metrics, "design": found.design}
+            | ({"analysis": to_plain(found.analysis)} if analyse else {})
+        )
     else:
         from optiframe.cli.printing import print_evaluation
 
@@ -121,7 +150,11 @@ def check(file: Annotated[Path, Argument(metavar="FILE", help="A study or a prob
 
         checked = problems.check(file)
     terminal.print_exhibits(checked.tables)
-    size = "a continuum of designs" if checked.size is None else f"{checked.size:,} design{'s' * (checked.size > 1)}"
+    size = (
+        "a continuum of designs"
+        if checked.size is None
+        else f"{checked.size:,} design{'s' * (checked.size > 1)}"
+    )
     print(f"{file} is valid: {size}.")
 
 
@@ -145,13 +178,15 @@ def choose(
     folder: Folder,
     minimise: Annotated[str | None, Option("--minimise", "--minimize", metavar="METRIC")] = None,
     maximise: Annotated[str | None, Option("--maximise", "--maximize", metavar="METRIC")] = None,
-    where: Annotated[list[str] | None, Option(metavar="LIMIT", help='Such as "unreliability <= 0.83".')] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="LIMIT", help='Such as "unreliability <= 0.83".')
+    ] = None,
     weight: Annotated[list[str] | None, Option(metavar="OBJECTIVE=WEIGHT")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Pick a stored design: the knee, the best under limits, or by weights."""
     from optiframe.api.results import Results
-    from optiframe.cli.printing import choice_as_plain, print_choice
+    from optiframe.cli.printing import print_choice, row_as_plain
     from optiframe.core.variables import number
 
     try:
@@ -159,9 +194,11 @@ def choose(
     except ValueError as error:
         raise InputError(f"--weight: {error}") from None
     results = Results(folder)
-    chosen = results.choose(minimise=minimise, maximise=maximise, where=where or (), weights=weights)
+    chosen = results.choose(
+        minimise=minimise, maximise=maximise, where=where or (), weights=weights
+    )
     if as_json:
-        _print_json(choice_as_plain(chosen))
+        _print_json(row_as_plain(chosen))
     else:
         print_choice(results, chosen)
 
@@ -169,7 +206,9 @@ def choose(
 @app.command()
 def export(
     folder: Folder,
-    to: Annotated[Path, Option(metavar="FILE", help=".csv .xlsx .json .parquet .md .tex .html .svg .png .pdf")],
+    to: Annotated[
+        Path, Option(metavar="FILE", help=".csv .xlsx .json .parquet .md .tex .html .svg .png .pdf")
+    ],
 ) -> None:
     """Write the front in the format of FILE's extension."""
     from optiframe.api import results
@@ -178,11 +217,69 @@ def export(
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="Made if it does not exist.")]) -> None:
+def monitor(
+    log: Annotated[
+        Path, Argument(metavar="LOG", help="A table: time, then a column for each hazard level.")
+    ],
+    as_json: AsJson = False,
+    threshold: Annotated[
+        list[float] | None,
+        Option(metavar="LEVEL", help="Repeat for several. Default: 0.7 and 0.9."),
+    ] = None,
+    window: Annotated[
+        float | None,
+        Option(
+            metavar="TIME",
+            help="Fit slopes over this long. Default: as long as the level is steady.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: results/<the log's stem>.html.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="For dates such as 01/02/2024.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="For numbers such as 1,250.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="For a file that is not Unicode.")
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="For a workbook with several.")
+    ] = None,
+) -> None:
+    """Hazard levels and time to accident from a logged table."""
+    from optiframe.api import monitoring
+    from optiframe.cli.printing import monitored_as_plain, print_monitored
+
+    page = out or Path("results", f"{log.stem}.html")
+    options: dict[str, Any] = {
+        "day_first": day_first,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
+    options |= {"thresholds": threshold} if threshold else {}
+    found = monitoring.monitor(log, window=window, out=page, **options)
+    if as_json:
+        _print_json(monitored_as_plain(found))
+    else:
+        print_monitored(found)
+    print(f"The contingency map is {page}", file=sys.stderr)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Made if it does not exist.")],
+) -> None:
     """Copy the bundled problems and studies into DIR."""
     from optiframe.api import examples
 
-    print(f"Copied {len(examples.init(folder))} files. Next: optiframe run {folder / 'studies' / 'door.yaml'}", file=sys.stderr)
+    print(
+        f"Copied {len(examples.init(folder))} files. Next: optiframe run {folder / 'studies' / 'door.yaml'}",
+        file=sys.stderr,
+    )
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -11,6 +11,7 @@ from optiframe.core.metrics import metric_called
 from optiframe.review.wording import cell_text, estimate_text, is_blank, metric_text
 
 if TYPE_CHECKING:
+    from optiframe.api.monitoring import Monitored
     from optiframe.api.problems import Evaluation
     from optiframe.api.results import Results
 
@@ -22,12 +23,16 @@ def print_evaluation(found: Evaluation) -> None:
         [
             f"{name} ({each.unit})" if each.unit else name,
             estimate_text(each.value, each.standard_error, each.method, metric_called(name).scale),
-            each.method.replace("_", " ") + (f": {each.solver}" if each.solver not in ("", each.method) else ""),
+            each.method.replace("_", " ")
+            + (f": {each.solver}" if each.solver not in ("", each.method) else ""),
         ]
         for name, each in found.metrics.items()
     ]
     design = [[name, value] for name, value in found.design.items() if value is not None]
-    tables = [Table("Design", ["variable", "value"], design), Table("Metrics", ["metric", "value", "method"], rows)]
+    tables = [
+        Table("Design", ["variable", "value"], design),
+        Table("Metrics", ["metric", "value", "method"], rows),
+    ]
     terminal.print_exhibits([*(table for table in tables if table.rows), *found.analysis])
 
 
@@ -49,7 +54,11 @@ def print_results(results: Results) -> None:
         print(comparison.verdict, end="\n\n")
     recommended = findings.picks[0].row
     every = np.arange(len(findings.designs))
-    distinct = every if len(every) <= _MOST_ROWS else np.sort(np.unique(findings.points, return_index=True)[1])
+    distinct = (
+        every
+        if len(every) <= _MOST_ROWS
+        else np.sort(np.unique(findings.points, return_index=True)[1])
+    )
     shown = np.union1d(evenly(distinct, _MOST_ROWS), [recommended]).tolist()
     columns, rows = text_table(stored, shown)
     rows[shown.index(recommended)][0] += " *"
@@ -58,10 +67,13 @@ def print_results(results: Results) -> None:
     print(f"\n{findings.standing}{part} * is recommended.", flush=True)
     if findings.failures:
         print(findings.failures, flush=True)
-    print(f"The results are in {stored.folder}; open {stored.folder / REPORT} to review them.", file=sys.stderr)
+    print(
+        f"The results are in {stored.folder}; open {stored.folder / REPORT} to review them.",
+        file=sys.stderr,
+    )
 
 
-def choice_as_plain(chosen: Any) -> dict[str, Any]:
+def row_as_plain(chosen: Any) -> dict[str, Any]:
     return {name: None if is_blank(value) else to_plain(value) for name, value in chosen.items()}
 
 
@@ -69,7 +81,35 @@ def print_choice(results: Results, chosen: Any) -> None:
     from optiframe.api.results import stored_of
 
     stored = stored_of(results)
-    rows = [[stored.titled(name), metric_text(chosen, metric)] for name, metric in stored.metrics.items()]
+    rows = [
+        [stored.titled(name), metric_text(chosen, metric)]
+        for name, metric in stored.metrics.items()
+    ]
     rows += [[stored.titled(name), cell_text(chosen[name])] for name in stored.variables]
-    title = f"Design {chosen.name + 1}" if chosen.name < len(stored.front) else "A design that is not on the front"
+    title = (
+        f"Design {chosen.name + 1}"
+        if chosen.name < len(stored.front)
+        else "A design that is not on the front"
+    )
     terminal.print_exhibits([Table(title, ["name", "value"], rows)])
+
+
+def monitored_as_plain(found: Monitored) -> dict[str, Any]:
+    frames = {
+        "hazards": found.hazards,
+        "crossings": found.crossings,
+        "near_misses": found.near_misses,
+    }
+    plain = {
+        name: [row_as_plain(row) for row in frame.to_dict("records")]
+        for name, frame in frames.items()
+    }
+    return plain | {"origin": found.origin}
+
+
+def print_monitored(found: Monitored) -> None:
+    from optiframe.review.contingency import log_tables
+
+    terminal.print_exhibits(log_tables(found.hazards, found.near_misses, found.crossings, most=12))
+    if found.origin:
+        print(f"Times are seconds from {found.origin}.")

@@ -44,13 +44,17 @@ def print_exhibits(exhibits: Iterable[Exhibit]) -> None:
 
 def _as_table(figure: Figure) -> Table | None:
     """A few curves over the same short x are worth printing; other figures need the report."""
-    curves = [layer for layer in figure.layers if isinstance(layer, Series) and layer.style == "line"]
+    curves = [
+        layer for layer in figure.layers if isinstance(layer, Series) and layer.style == "line"
+    ]
     if not curves or len(curves) < len(figure.layers) or len(set(curves[0].x)) != len(curves[0].x):
         return None
     if len(curves[0].x) > _MOST_FIGURE_ROWS or any(list(c.x) != list(curves[0].x) for c in curves):
         return None
     rows = list(zip(curves[0].x, *(curve.y for curve in curves), strict=True))
-    return Table(figure.title, [figure.x.title, *(curve.name for curve in curves)], rows, figure.caption)
+    return Table(
+        figure.title, [figure.x.title, *(curve.name for curve in curves)], rows, figure.caption
+    )
 
 
 def print_designs(columns: list[str], rows: list[list[str]], fixed: int) -> None:
@@ -59,7 +63,14 @@ def print_designs(columns: list[str], rows: list[list[str]], fixed: int) -> None
     needed = sum(max(len(row[i]) for row in (columns, *rows)) + 3 for i in range(len(columns)))
     if needed > out.width and len(columns) > fixed:
         rows = [
-            [*row[:fixed], " ".join(f"{name}={value}" for name, value in zip(columns[fixed:], row[fixed:], strict=True) if value != "–")]
+            [
+                *row[:fixed],
+                " ".join(
+                    f"{name}={value}"
+                    for name, value in zip(columns[fixed:], row[fixed:], strict=True)
+                    if value != "–"
+                ),
+            ]
             for row in rows
         ]
         columns = [*columns[:fixed], "variables"]
@@ -100,5 +111,7 @@ def progress_bar() -> Iterator[Observer]:
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bars:
+    with progress.Progress(
+        *columns, console=errors, transient=True, disable=not errors.is_terminal
+    ) as bars:
         yield _Bars(bars)

@@ -34,7 +34,7 @@ class Series:
     name: str
     x: Values
     y: Values
-    style: Literal["line", "dashed", "points", "path", "bars"] = "line"
+    style: Literal["line", "dashed", "faint", "points", "path", "bars"] = "line"
     labels: Sequence[str] | None = None
     error: Values | None = None
 

@@ -61,7 +61,9 @@ class FunctionProblem(Problem):
         self._fixed, self._takes_seed = self._match_arguments(source)
         returned = _returned_names(self._function)
         self.lists_every_metric = returned is not None
-        names = [n for n in returned or () if not (n.endswith("_se") and n[:-3] in (returned or ()))]
+        names = [
+            n for n in returned or () if not (n.endswith("_se") and n[:-3] in (returned or ()))
+        ]
         self.metrics = tuple(
             _described(name, file.metrics.get(name), returned or [])
             for name in dict.fromkeys([*names, *file.metrics])
@@ -73,12 +75,16 @@ class FunctionProblem(Problem):
             declared = inspect.signature(self._function).parameters
         except (TypeError, ValueError):
             return {}, False
-        named = {n: p for n, p in declared.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+        named = {
+            n: p for n, p in declared.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+        }
         takes_any = any(each.kind == each.VAR_KEYWORD for each in declared.values())
         sections = {"variables": list(self.space), "uncertain": list(self.uncertain)}
         given = [*self.space, *source.parameters]
         faults = [
-            source.document.fault((key, name), f"for the function: {unknown('argument', name, named)}")
+            source.document.fault(
+                (key, name), f"for the function: {unknown('argument', name, named)}"
+            )
             for key, names in sections.items()
             for name in names
             if name not in named and not takes_any
@@ -89,7 +95,9 @@ class FunctionProblem(Problem):
             if name in source.parameters
         ]
         faults += [
-            source.document.fault(("function",), f"its argument '{name}' is not a variable or parameter")
+            source.document.fault(
+                ("function",), f"its argument '{name}' is not a variable or parameter"
+            )
             for name, each in named.items()
             if each.default is each.empty and name not in [*given, "seed"]
         ]
@@ -116,7 +124,9 @@ class FunctionProblem(Problem):
         for index, row in enumerate(rows):
             stream = 0 if context.streams is None else int(context.streams[index]) + 1
             try:
-                for name, value in self._call(row, (context.seed + stream * 2654435761) % 2**32).items():
+                for name, value in self._call(
+                    row, (context.seed + stream * 2654435761) % 2**32
+                ).items():
                     if name not in columns:
                         columns[name] = [np.nan] * len(rows)
                     columns[name][index] = _as_number(name, value)

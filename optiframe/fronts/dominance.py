@@ -49,7 +49,9 @@ def dominated_by(losses: Floats, others: Floats) -> Flags:
     """
     beaten = np.zeros(len(losses), bool)
     rest = np.arange(len(losses))
-    for other in others[np.argsort(np.arange(len(others)) * 0.618 % 1)]:  # spread out, to prune early
+    for other in others[
+        np.argsort(np.arange(len(others)) * 0.618 % 1)
+    ]:  # spread out, to prune early
         slack = rounding_tolerance(other)
         gaps = losses[rest] - other
         hit = (gaps >= -slack).all(axis=1) & (gaps > slack).any(axis=1)

@@ -24,4 +24,6 @@ def find_plugin(name: str, what: str, built_in: Mapping[str, str], folder: Path)
     try:
         return installed[name].load()
     except Exception as error:
-        raise InputError(f"the {what} '{name}' cannot be loaded: {describe_exception(error)}") from None
+        raise InputError(
+            f"the {what} '{name}' cannot be loaded: {describe_exception(error)}"
+        ) from None

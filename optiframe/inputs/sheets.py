@@ -66,7 +66,9 @@ def _delimited(text: str, path: Path) -> Sheet:
             lines.append(line)
             line = reader.line_num + first_line
     except csv.Error as error:
-        raise InputError(Fault(f"cannot be read as a table ({error}); is a quote not closed?", path, line)) from None
+        raise InputError(
+            Fault(f"cannot be read as a table ({error}); is a quote not closed?", path, line)
+        ) from None
     if rows and text.count('"') % 2 and "\n" in "".join(rows[-1]):
         raise InputError(Fault("a quote that opens here is not closed", path, lines[-1]))
     return Sheet(rows, lines, delimiter=delimiter)
@@ -75,7 +77,9 @@ def _delimited(text: str, path: Path) -> Sheet:
 def _regularity(text: str, delimiter: str) -> tuple[int, int]:
     """How many of the first rows agree on a number of fields above one, and that number."""
     try:
-        rows = islice(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), _SNIFFED_ROWS)
+        rows = islice(
+            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), _SNIFFED_ROWS
+        )
         widths = Counter(len(row) for row in rows if len(row) > 1)
     except csv.Error:
         return 0, 0
@@ -96,7 +100,10 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             for each in workbook.sheets_metadata
             if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible
         ]
-        cells = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        cells = {
+            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in names
+        }
     except InputError:
         raise
     except Exception as error:
@@ -114,5 +121,8 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
             content = archive.read(name)
             letters = set(re.findall(rb'<(?:\w+:)?c r="([A-Z]+)\d+"[^>/]*>', content))
             rows = re.findall(rb'<(?:\w+:)?c r="[A-Z]+(\d+)"[^>/]*>', content[-(2**20) :])
-            widest = max((sum((c - 64) * 26**i for i, c in enumerate(each[::-1])) for each in letters), default=0)
+            widest = max(
+                (sum((c - 64) * 26**i for i, c in enumerate(each[::-1])) for each in letters),
+                default=0,
+            )
             _check_size(path, max(map(int, rows), default=0), widest)

@@ -66,7 +66,10 @@ class DataTable:
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:
-        return {key: cell_numbers.marks_shown(cells[:_EVIDENCE_ROWS]) for key, cells in self.cells.items()}
+        return {
+            key: cell_numbers.marks_shown(cells[:_EVIDENCE_ROWS])
+            for key, cells in self.cells.items()
+        }
 
     def numbers(self, key: str) -> Floats:
         """NaN where a cell is empty. The decimal mark is the column's own, or else the table's."""
@@ -81,7 +84,9 @@ class DataTable:
         faults = []
         for row in doubtful:
             try:
-                values[row] = cell_numbers.to_number(cells[row], mark, point_is_plain=self.sheet.delimiter != ";")
+                values[row] = cell_numbers.to_number(
+                    cells[row], mark, point_is_plain=self.sheet.delimiter != ";"
+                )
             except ValueError as error:
                 faults.append(self.fault(row, key, str(error)))
                 if len(faults) == _MOST_FAULTS:
@@ -89,6 +94,16 @@ class DataTable:
         if faults:
             raise InputError(*faults)
         return values
+
+    def fractions(self, key: str) -> Floats:
+        """`numbers`, where a heading such as `Reliability (%)` makes a bare 95 into 0.95."""
+        values = self.numbers(key)
+        if self.unit(key) != "%" or any("%" in text for text in self.labels(key)):
+            return values
+        is_shown_as_percent = (
+            self.sheet.name and not (values > 1).any()
+        )  # a workbook keeps 95% as 0.95
+        return values if is_shown_as_percent else values / 100
 
 
 def _quickly(cells: Sequence[Any], mark: str) -> Floats | None:
@@ -132,7 +147,11 @@ def read_table(
         raise InputError(_no_header(path, sheets, required, rename))
     if len(found) > 1:
         names = [each.name for each, _ in found]
-        raise InputError(Fault(f"the sheets {', '.join(names)} all hold such a table; name one with 'sheet'", path))
+        raise InputError(
+            Fault(
+                f"the sheets {', '.join(names)} all hold such a table; name one with 'sheet'", path
+            )
+        )
     return _table(path, *found[0], rename, decimal)
 
 
@@ -146,13 +165,19 @@ def _keys(row: list[Any], rename: Callable[[str], str]) -> list[str]:
 
 def _is_data(cell: Any) -> bool:
     is_stamp = isinstance(cell, str) and re.match(r"\s*\d+[-/.:]\w+[-/.:]\d", cell)
-    return bool(is_stamp) or isinstance(cell, date | time | timedelta) or cell_numbers.looks_numeric(cell)
+    return (
+        bool(is_stamp)
+        or isinstance(cell, date | time | timedelta)
+        or cell_numbers.looks_numeric(cell)
+    )
 
 
 def _header_row(sheet: Sheet, required: Sequence[str], rename: Callable[[str], str]) -> int | None:
     top = sheet.rows[:_HEADER_SEARCH]
     if required:
-        return next((i for i, row in enumerate(top) if set(required) <= set(_keys(row, rename))), None)
+        return next(
+            (i for i, row in enumerate(top) if set(required) <= set(_keys(row, rename))), None
+        )
     filled = [[cell for cell in row if _text(cell)] for row in top]
     candidates = []
     for index, cells in enumerate(filled):
@@ -162,34 +187,60 @@ def _header_row(sheet: Sheet, required: Sequence[str], rename: Callable[[str], s
         elif candidates and data > 1 and len(cells) <= len(filled[candidates[-1]]):
             break
     # A row of units under the names is in brackets, or as wide as they are and shorter in text.
-    return max(candidates, key=lambda i: (len(filled[i]), sum(len(_text(c)) > 3 for c in filled[i]) > 0, i), default=None)
+    return max(
+        candidates,
+        key=lambda i: (len(filled[i]), sum(len(_text(c)) > 3 for c in filled[i]) > 0, i),
+        default=None,
+    )
 
 
-def _no_header(path: Path, sheets: list[Sheet], required: Sequence[str], rename: Callable[[str], str]) -> Fault:
+def _no_header(
+    path: Path, sheets: list[Sheet], required: Sequence[str], rename: Callable[[str], str]
+) -> Fault:
     if not required:
         return Fault("has no row of column names above its numbers", path)
-    rows = [(line, _keys(row, rename)) for s in sheets for line, row in zip(s.lines, s.rows[:_HEADER_SEARCH], strict=False)]
-    line, keys = max(rows, key=lambda each: (len(set(required) & set(each[1])), sum(map(bool, each[1]))))
+    rows = [
+        (line, _keys(row, rename))
+        for s in sheets
+        for line, row in zip(s.lines, s.rows[:_HEADER_SEARCH], strict=False)
+    ]
+    line, keys = max(
+        rows, key=lambda each: (len(set(required) & set(each[1])), sum(map(bool, each[1])))
+    )
     missing = next(name for name in required if name not in keys)
     _, _, guess = unknown("column", missing, keys).partition("; did you mean ")
-    hint = f"is {guess.rstrip('?')} meant to be it?" if guess else f"its columns are {', '.join(filter(None, keys))[:200]}"
+    hint = (
+        f"is {guess.rstrip('?')} meant to be it?"
+        if guess
+        else f"its columns are {', '.join(filter(None, keys))[:200]}"
+    )
     return Fault(f"has no column '{missing}'; {hint}", path, line)
 
 
-def _table(path: Path, sheet: Sheet, header: int, rename: Callable[[str], str], decimal: str | None) -> DataTable:
+def _table(
+    path: Path, sheet: Sheet, header: int, rename: Callable[[str], str], decimal: str | None
+) -> DataTable:
     names = [_text(cell) for cell in sheet.rows[header]]
     keys = _keys(sheet.rows[header], rename)
     if len(keys) > limits.TABLE_COLUMNS:
-        raise InputError(Fault(f"has more than the limit of {limits.TABLE_COLUMNS:,} columns", path))
+        raise InputError(
+            Fault(f"has more than the limit of {limits.TABLE_COLUMNS:,} columns", path)
+        )
     if twice := [key for key, count in Counter(keys).items() if key and count > 1]:
-        raise InputError(Fault(f"the column '{twice[0]}' is given twice", path, sheet.lines[header]))
+        raise InputError(
+            Fault(f"the column '{twice[0]}' is given twice", path, sheet.lines[header])
+        )
     rows, lines = [], []
-    for row, line in zip(islice(sheet.rows, header + 1, None), islice(sheet.lines, header + 1, None), strict=True):
+    for row, line in zip(
+        islice(sheet.rows, header + 1, None), islice(sheet.lines, header + 1, None), strict=True
+    ):
         if not (row and isinstance(row[0], str) and row[0].strip()) and not _is_filled(row):
             continue
         if len(row) > len(keys) and _is_filled(row[len(keys) :]):
             hint = "; is a decimal comma not in quotes?" if sheet.delimiter == "," else ""
-            raise InputError(Fault(f"has {len(row)} fields, but there are {len(keys)} columns{hint}", path, line))
+            raise InputError(
+                Fault(f"has {len(row)} fields, but there are {len(keys)} columns{hint}", path, line)
+            )
         if row != sheet.rows[header]:  # as where two exports were joined
             rows.append(row)
             lines.append(line)
@@ -201,5 +252,7 @@ def _table(path: Path, sheet: Sheet, header: int, rename: Callable[[str], str], 
             line = next(line for line, cell in zip(lines, column, strict=True) if _text(cell))
             raise InputError(Fault(f"column {index + 1} holds a value but has no name", path, line))
     headings = {key: name for key, name in zip(keys, names, strict=True) if key}
-    cells: dict[str, Sequence[Any]] = {key: column for key, column in zip(keys, columns, strict=False) if key}
+    cells: dict[str, Sequence[Any]] = {
+        key: column for key, column in zip(keys, columns, strict=False) if key
+    }
     return DataTable(path, sheet, headings, cells, lines, decimal)

@@ -105,7 +105,11 @@ def with_inline_distributions_named(document: Document) -> Document:
                 lines.setdefault((*document.root, "uncertain"), line)
                 lines[*document.root, "uncertain", name] = line
             return name
-        if isinstance(value, dict) and place not in (("uncertain",), ("variables",), ("parameters",)):
+        if isinstance(value, dict) and place not in (
+            ("uncertain",),
+            ("variables",),
+            ("parameters",),
+        ):
             return {key: visit(item, (*place, key)) for key, item in value.items()}
         return value
 
@@ -119,4 +123,8 @@ def with_inline_distributions_named(document: Document) -> Document:
 def _is_spread(value: Any) -> bool:
     if isinstance(value, dict):
         return len(value) == 1 and next(iter(value)) in DistributionSection.model_fields
-    return isinstance(value, list) and len(value) == 2 and all(isinstance(v, int | float) for v in value)
+    return (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(isinstance(v, int | float) for v in value)
+    )

@@ -96,7 +96,9 @@ def read_yaml(path: Path) -> Document:
     except YAMLError as error:
         raise InputError(*builder.faults, _syntax_fault(error, path, text)) from None
     if not isinstance(data, dict):
-        raise InputError(Fault("is empty" if data is None else "must hold 'key: value' lines", path))
+        raise InputError(
+            Fault("is empty" if data is None else "must hold 'key: value' lines", path)
+        )
     if builder.faults:
         raise InputError(*builder.faults)
     return Document(data, path, builder.lines)
@@ -141,7 +143,9 @@ class _Builder:
         if depth > limits.NESTING:
             raise self._refusal(event, f"is nested deeper than the limit of {limits.NESTING}")
         if self.size > limits.YAML_VALUES:
-            cause = f"with its aliases written out, passes the limit of {limits.YAML_VALUES:,} values"
+            cause = (
+                f"with its aliases written out, passes the limit of {limits.YAML_VALUES:,} values"
+            )
             raise self._refusal(event, cause)
 
     def _value(self, event: Any, place: Place) -> Any:

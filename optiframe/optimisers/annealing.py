@@ -86,7 +86,11 @@ class Chains(Explorer):
 
     def _begin(self, codes: Floats, feedback: Feedback) -> None:
         rows = self.rng.choice(np.flatnonzero(~feedback.failed), self._count)
-        self._codes, self._scores, self._excesses = codes[rows], feedback.scores[rows], feedback.excesses[rows]
+        self._codes, self._scores, self._excesses = (
+            codes[rows],
+            feedback.scores[rows],
+            feedback.excesses[rows],
+        )
         self._scales, self._ideal = spread(feedback.scores), feedback.scores.min(axis=0)
         self._first_penalties = 1 / spread(feedback.excesses)
         self._penalties = np.tile(self._first_penalties, (self._count, 1))
@@ -100,7 +104,9 @@ class Chains(Explorer):
 
     def _energy(self, scores: Floats, excesses: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            energy = self._cost(scores, self._weights) + (self._penalties * np.maximum(excesses, 0)).sum(axis=1)
+            energy = self._cost(scores, self._weights) + (
+                self._penalties * np.maximum(excesses, 0)
+            ).sum(axis=1)
         return np.where(np.isnan(energy), np.inf, energy)
 
     def _neighbours(self) -> Floats:
@@ -122,7 +128,9 @@ class Chains(Explorer):
         scores = np.vstack([self._scores, self._archive_scores])
         suitors = rng.integers(len(pool), size=(len(rows), _SUITORS if self._objectives > 1 else 1))
         gaps = np.abs(scores[suitors] - self._scores[rows, None]) @ (1 / self._scales)
-        donors = pool[suitors[np.arange(len(rows)), np.where(gaps > 0, gaps, np.inf).argmin(axis=1)]]
+        donors = pool[
+            suitors[np.arange(len(rows)), np.where(gaps > 0, gaps, np.inf).argmin(axis=1)]
+        ]
         keys = rng.random((len(rows), len(self.space)))[:, owner] * (donors != codes[rows])
         for _ in range(2):
             taken = owner == owner[keys.argmax(axis=1)][:, None]
@@ -130,7 +138,9 @@ class Chains(Explorer):
             keys[taken & (rng.random((len(rows), 1)) < 0.5)] = 0
 
     def _accept(self, codes: Floats, feedback: Feedback) -> None:
-        rise = self._energy(feedback.scores, feedback.excesses) - self._energy(self._scores, self._excesses)
+        rise = self._energy(feedback.scores, feedback.excesses) - self._energy(
+            self._scores, self._excesses
+        )
         uphill = rise[(rise > 1e-12) & np.isfinite(rise)]
         if len(uphill):
             first, last = self._options.first_acceptance, self._options.last_acceptance
@@ -143,7 +153,12 @@ class Chains(Explorer):
 
     def _adapt_penalties(self) -> None:
         self._penalties *= np.where(self._excesses > 0, _PENALTY_STEP, 1 / _PENALTY_STEP)
-        np.clip(self._penalties, 1e-3 * self._first_penalties, 1e9 * self._first_penalties, out=self._penalties)
+        np.clip(
+            self._penalties,
+            1e-3 * self._first_penalties,
+            1e9 * self._first_penalties,
+            out=self._penalties,
+        )
 
     def _regroup(self) -> None:
         """Move a few chains to where the search is doing better."""
@@ -168,11 +183,20 @@ class Chains(Explorer):
         spacing = self._count ** (-1 / (self._objectives - 1))
         weights = np.abs(self.rng.normal(self._anchors[rows], spacing / 2))
         self._weights[rows] = weights / weights.sum(axis=1, keepdims=True)
-        codes, scores = np.vstack([self._archive, self._codes]), np.vstack([self._archive_scores, self._scores])
-        excesses = np.vstack([np.zeros((len(self._archive), self._excesses.shape[1])), self._excesses])
+        codes, scores = (
+            np.vstack([self._archive, self._codes]),
+            np.vstack([self._archive_scores, self._scores]),
+        )
+        excesses = np.vstack(
+            [np.zeros((len(self._archive), self._excesses.shape[1])), self._excesses]
+        )
         energies = self._cost(scores[None], self._weights[rows, None])
         best = (energies + self._penalties[rows] @ np.maximum(excesses, 0).T).argmin(axis=1)
-        self._codes[rows], self._scores[rows], self._excesses[rows] = codes[best], scores[best], excesses[best]
+        self._codes[rows], self._scores[rows], self._excesses[rows] = (
+            codes[best],
+            scores[best],
+            excesses[best],
+        )
 
 
 def _spread_weights(count: int, objectives: int, rng: np.random.Generator) -> Floats:

@@ -83,10 +83,16 @@ class _Choosing(SteppedSearch):
             yield from self._follow(Exhaustive().start(task, self._rng), until=1)
             return
         name, optimiser = self._search()
-        why = "the designs cannot be listed" if size is None else f"{size:,} designs are too many to list"
+        why = (
+            "the designs cannot be listed"
+            if size is None
+            else f"{size:,} designs are too many to list"
+        )
         polishing = ", then polishing of the real variables" if self._reals else ""
         count = "one objective" if self._objectives == 1 else "several objectives"
-        self._say(f"auto chose {name}{polishing}, as {why} and there {'is' if self._objectives == 1 else 'are'} {count}.")
+        self._say(
+            f"auto chose {name}{polishing}, as {why} and there {'is' if self._objectives == 1 else 'are'} {count}."
+        )
         search = optimiser.start(task, self._rng)
         share = _SEARCH_SHARE.get(self._objectives, _USUAL_SEARCH_SHARE) if self._reals else 1
         while self._progress.fraction < 1 or self.progress.budget:
@@ -120,14 +126,18 @@ class _Choosing(SteppedSearch):
             self._keep(feedback.codes[usable], feedback.scores[usable])
 
     def _discrete_keys(self, codes: Floats) -> list[bytes]:
-        return self._task.space.keys_of(np.where(self._moves.is_real[self._moves.owner], 0.0, codes))
+        return self._task.space.keys_of(
+            np.where(self._moves.is_real[self._moves.owner], 0.0, codes)
+        )
 
     def _keep(self, codes: Floats, scores: Floats) -> None:
         """The front or, with one objective, the best design for each setting of the rest."""
         codes, scores = np.vstack([self._good, codes]), np.vstack([self._good_scores, scores])
         if self._objectives == 1:
             order = scores[:, 0].argsort(kind="stable")
-            best = dict(zip(self._discrete_keys(codes[order])[::-1], order[::-1].tolist(), strict=True))
+            best = dict(
+                zip(self._discrete_keys(codes[order])[::-1], order[::-1].tolist(), strict=True)
+            )
             kept = np.array(sorted(best.values(), key=lambda row: scores[row, 0]))[:_MOST_KEPT]
         else:
             kept = np.flatnonzero(nondominated(scores))
@@ -149,10 +159,18 @@ class _Choosing(SteppedSearch):
         weights = 1 / np.where(span > 0, span, 1)
         if turn < self._objectives:  # first the ends of the front
             weights *= np.where(np.arange(self._objectives) == turn, 1, 1e-4)
-            yield from as_steps(partial(run, start=self._good[scores[:, turn].argmin()], weights=weights, iterations=12))
+            yield from as_steps(
+                partial(
+                    run, start=self._good[scores[:, turn].argmin()], weights=weights, iterations=12
+                )
+            )
         else:
             row = self._rng.integers(len(scores))
-            yield from as_steps(partial(run, start=self._good[row], weights=weights, ceilings=scores[row], iterations=4))
+            yield from as_steps(
+                partial(
+                    run, start=self._good[row], weights=weights, ceilings=scores[row], iterations=4
+                )
+            )
 
     def _next_setting(self) -> Floats | None:
         """In turn, the best setting not yet polished and a neighbour of the very best."""
@@ -161,7 +179,9 @@ class _Choosing(SteppedSearch):
         for count in (32, 16):
             self._moves.apply(neighbours, np.arange(count), self._rng, among=discrete)
         neighbours = self._task.space.canonical(neighbours[self._rng.permutation(32)])
-        groups = [self._good, neighbours] if len(self._polished) % 2 == 0 else [neighbours, self._good]
+        groups = (
+            [self._good, neighbours] if len(self._polished) % 2 == 0 else [neighbours, self._good]
+        )
         starts = np.vstack(groups)
         for start, key in zip(starts, self._discrete_keys(starts), strict=True):
             if key not in self._polished:

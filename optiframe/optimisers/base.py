@@ -16,7 +16,6 @@ from optiframe.core.problem import Separable
 from optiframe.core.space import Space
 from optiframe.core.statistics import Statistic
 
-
 DEFAULT_BUDGET = 10_000
 
 

@@ -18,7 +18,11 @@ class Exhaustive(Optimiser):
         size = task.space.size
         if size is None:
             reals = [name for name, variable in task.space.items() if variable.size is None]
-            return f"'{reals[0]}' is real, so designs cannot be listed" if reals else "the designs cannot be counted"
+            return (
+                f"'{reals[0]}' is real, so designs cannot be listed"
+                if reals
+                else "the designs cannot be counted"
+            )
         if size >= 2**62 or (size > _MOST_WITHOUT_BUDGET and task.evaluations is None):
             return f"there are {size:,} designs; narrow them with 'fix', or use a search"
         return None

@@ -27,6 +27,7 @@ class Schedule:
     first_step: float
     first_radius: float
     first_samples: int
+    samples_grow: bool
 
     def step(self, k: int) -> float:
         return float(self.first_step / (1 + k / 4) ** 0.7)
@@ -35,7 +36,9 @@ class Schedule:
         return float(self.first_radius / (1 + k / 4) ** 0.2)
 
     def samples(self, k: int) -> int:
-        return self.first_samples + math.floor(self.first_samples * k**1.5 / 320)
+        return self.first_samples + self.samples_grow * math.floor(
+            self.first_samples * k**1.5 / 320
+        )
 
 
 class Prober:
@@ -50,7 +53,9 @@ class Prober:
         self.objective = task.goal.objectives[0]
         self.sign = -1 if self.objective.maximise else 1
         name = self.objective.metric.name
-        self.statistic = task.statistics.get(name, Statistic("mean", name) if task.uncertain else None)
+        self.statistic = task.statistics.get(
+            name, Statistic("mean", name) if task.uncertain else None
+        )
         if self.statistic and self.statistic.kind == "probability":
             self.statistic = replace(self.statistic, smoothed=smoothed)
 
@@ -63,11 +68,19 @@ class Prober:
         return int(self.rng.integers(2**30))
 
     def probe(
-        self, points: Floats, samples: int, statistics: Sequence[Statistic] = (), seed: int | None = None
+        self,
+        points: Floats,
+        samples: int,
+        statistics: Sequence[Statistic] = (),
+        seed: int | None = None,
     ) -> Generator[Proposal, Feedback, Feedback]:
         """The objective's statistic, if it is one, comes first in `probed`."""
         wanted = (self.statistic, *statistics) if self.statistic else ()
-        return (yield Probe(self.codes(points), self.new_seed() if seed is None else seed, samples, wanted))
+        return (
+            yield Probe(
+                self.codes(points), self.new_seed() if seed is None else seed, samples, wanted
+            )
+        )
 
     def losses(self, feedback: Feedback) -> Floats:
         """The objective, to be minimised; NaN where a design failed."""
@@ -85,13 +98,19 @@ class BudgetChange:
 
 
 class Descent:
-    def __init__(self, prober: Prober, starts: Floats, schedule: Schedule, *, adaptable: bool) -> None:
+    def __init__(
+        self, prober: Prober, starts: Floats, schedule: Schedule, *, adaptable: bool
+    ) -> None:
         self._prober, self.schedule = prober, schedule
         self.paths = [starts]
         self.changes: list[BudgetChange] = []
         self.zero_gradients = np.zeros(len(starts))
         asked = prober.statistic
-        self._asked = asked if adaptable and asked and asked.kind == "probability" and asked.relation != "==" else None
+        self._asked = (
+            asked
+            if adaptable and asked and asked.kind == "probability" and asked.relation != "=="
+            else None
+        )
         self._budgets = np.full(len(starts), np.nan)
         constraints = len(prober.task.goal.constraints)
         self._mean_squares = np.zeros((len(starts), 1 + constraints))
@@ -120,34 +139,48 @@ class Descent:
         radius = self.schedule.radius(k)
         # [start, axis, side]: the other axes are jittered, alike on both sides of a difference.
         jitter = self._prober.rng.uniform(-radius, radius, (starts, size, 1, size))
-        offsets = np.where(np.eye(size, dtype=bool)[:, None], np.array([[radius], [-radius]]), jitter)
+        offsets = np.where(
+            np.eye(size, dtype=bool)[:, None], np.array([[radius], [-radius]]), jitter
+        )
         probes = (self.points[:, None, None] + offsets).clip(0, 1)
         widths = (probes[:, :, 0] - probes[:, :, 1]).sum(axis=2)
-        feedback = yield from self._prober.probe(probes.reshape(-1, size), self.schedule.samples(k), self._extras())
+        feedback = yield from self._prober.probe(
+            probes.reshape(-1, size), self.schedule.samples(k), self._extras()
+        )
         losses = self._prober.losses(feedback)
         if self._asked and feedback.probed is not None:
-            losses = self._against_working_budgets(feedback.probed[:, :, 0].reshape(starts, 2 * size, -1), is_late)
+            losses = self._against_working_budgets(
+                feedback.probed[:, :, 0].reshape(starts, 2 * size, -1), is_late
+            )
         values = np.column_stack([losses.ravel(), feedback.excesses]).reshape(starts, size, 2, -1)
         values[~np.isfinite(values)] = np.nan
         slopes = np.nan_to_num((values[:, :, 0] - values[:, :, 1]) / widths[:, :, None])
         self.zero_gradients += ~slopes[:, :, 0].any(axis=1)
         direction = self._direction(slopes, _mean(values[..., 1:].reshape(starts, 2 * size, -1)))
         failed = feedback.failed.reshape(starts, size, 2).astype(float)
-        direction += failed[:, :, 0] - failed[:, :, 1] + failed.min(axis=(1, 2))[:, None] * jitter[:, 0, 0] * 4 / radius
+        direction += (
+            failed[:, :, 0]
+            - failed[:, :, 1]
+            + failed.min(axis=(1, 2))[:, None] * jitter[:, 0, 0] * 4 / radius
+        )
         self.paths.append((self.points - self.schedule.step(k) * direction).clip(0, 1))
 
     def _direction(self, slopes: Floats, excesses: Floats) -> Floats:
         """Slopes are divided by their running size, which frees the steps from any unit.
         Constraints enter as an augmented Lagrangian."""
         squares = (slopes**2).sum(axis=1)
-        self._mean_squares = np.where(self._mean_squares > 0, 0.9 * self._mean_squares + 0.1 * squares, squares)
+        self._mean_squares = np.where(
+            self._mean_squares > 0, 0.9 * self._mean_squares + 0.1 * squares, squares
+        )
         sizes = np.sqrt(np.where(self._mean_squares > 0, self._mean_squares, np.inf))
         scaled = slopes / sizes[:, None]
         distances = np.nan_to_num(excesses) / sizes[:, 1:]
         pushes = np.maximum(self._multipliers + 10 * distances, 0)
         self._multipliers = np.maximum(self._multipliers + np.clip(2 * distances, -0.3, 0.3), 0)
         direction = scaled[:, :, 0] + (scaled[:, :, 1:] * pushes[:, None]).sum(axis=2)
-        return np.asarray(direction / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True) / 2, 1))
+        return np.asarray(
+            direction / np.maximum(np.linalg.norm(direction, axis=1, keepdims=True) / 2, 1)
+        )
 
     def _extras(self) -> list[Statistic]:
         """Two quantiles to set budgets by, then the probability under each start's budget."""
@@ -157,7 +190,10 @@ class Descent:
         wants_low = (asked.relation[0] == "<") == self._prober.objective.maximise
         levels = [level if wants_low else 1 - level for level in (_WORKING_LEVEL, _GENEROUS_LEVEL)]
         budgets = np.where(np.isnan(self._budgets), asked.limit, self._budgets).tolist()
-        return [*(Statistic("quantile", asked.of, round(level, 6)) for level in levels), *(replace(asked, limit=b) for b in budgets)]
+        return [
+            *(Statistic("quantile", asked.of, round(level, 6)) for level in levels),
+            *(replace(asked, limit=b) for b in budgets),
+        ]
 
     def _against_working_budgets(self, probed: Floats, is_late: bool) -> Floats:
         """The losses under each start's own budget. A budget that is nearly always or never met
@@ -180,7 +216,11 @@ class Descent:
                 working[start] = 0
                 self.zero_gradients[start] -= 1
             elif not _TELLING[0] < met[start] < (_USABLE[1] if is_easy else _TELLING[1]):
-                self._change(start, quantiles[start, int(is_easy)], f"the last was met {met[start]:.0%} of the time")
+                self._change(
+                    start,
+                    quantiles[start, int(is_easy)],
+                    f"the last was met {met[start]:.0%} of the time",
+                )
         return np.asarray(self._prober.sign * working)
 
     def _change(self, start: int, budget: float, reason: str) -> None:

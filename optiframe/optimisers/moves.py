@@ -48,7 +48,9 @@ class Reals(_Family):
         return np.log(values, out=values.copy(), where=log)
 
     def to_unit(self, values: Floats, which: Any = slice(None)) -> Floats:
-        return np.asarray((self._stretched(values, self._log[which]) - self._low[which]) / self._span[which])
+        return np.asarray(
+            (self._stretched(values, self._log[which]) - self._low[which]) / self._span[which]
+        )
 
     def from_unit(self, unit: Floats, which: Any = slice(None)) -> Floats:
         values = self._low[which] + unit * self._span[which]
@@ -58,7 +60,9 @@ class Reals(_Family):
     def move(self, codes: Floats, rows: Integers, which: Integers, rng: Rng, finest: float) -> None:
         columns = self.starts[which]
         steps = 0.5 * (2 * finest) ** rng.random(len(rows)) * rng.standard_normal(len(rows))
-        codes[rows, columns] = self.from_unit(self.to_unit(codes[rows, columns], which) + steps, which)
+        codes[rows, columns] = self.from_unit(
+            self.to_unit(codes[rows, columns], which) + steps, which
+        )
 
 
 class _Integers(_Family):
@@ -104,7 +108,12 @@ class _Mixes(_Family):
         counts = codes[rows[:, None], self._columns[which]] * self._exists[which]
         totals = counts.sum(axis=1)
         can_swap = (widths > 1) & (totals > 0)
-        allowed = [totals < self._most[which], totals > self._least[which], can_swap & mixing, can_swap]
+        allowed = [
+            totals < self._most[which],
+            totals > self._least[which],
+            can_swap & mixing,
+            can_swap,
+        ]
         action = _pick(np.column_stack(allowed) * [1, 1, 1, 0.5], rng)
         held = _pick(counts, rng)
         other = (held + rng.integers(1, np.maximum(widths, 2))) % widths
@@ -119,7 +128,9 @@ class _Orders(_Family):
     """Insert an option, drop one, replace one, or exchange two."""
 
     def move(self, codes: Floats, rows: Integers, which: Integers, rng: Rng, finest: float) -> None:
-        for row, index, (action, first, second) in zip(rows, which, rng.random((len(rows), 3)), strict=True):
+        for row, index, (action, first, second) in zip(
+            rows, which, rng.random((len(rows), 3)), strict=True
+        ):
             variable = self.variables[index]
             code = codes[row, self.starts[index] :][: variable.width]
             chosen = [int(each) for each in code.tolist() if each >= 0]
@@ -158,8 +169,13 @@ class Moves:
         self._families: list[_Family] = []
         self._family_of, self._place = np.full(len(space), -1), np.zeros(len(space), np.int64)
         for kind, family in _FAMILIES.items():
-            if members := [i for i, v in enumerate(variables) if isinstance(v, kind) and self.movable[i]]:
-                self._family_of[members], self._place[members] = len(self._families), range(len(members))
+            if members := [
+                i for i, v in enumerate(variables) if isinstance(v, kind) and self.movable[i]
+            ]:
+                self._family_of[members], self._place[members] = (
+                    len(self._families),
+                    range(len(members)),
+                )
                 made = family([variables[i] for i in members], [starts[i] for i in members])
                 self._families.append(made)
                 self.reals = made if isinstance(made, Reals) else self.reals
@@ -175,7 +191,12 @@ class Moves:
         return np.where(usable.any(axis=1), _pick(usable, rng), -1)
 
     def apply(
-        self, codes: Floats, rows: Integers, rng: Rng, finest: float = 1e-3, among: Array | None = None
+        self,
+        codes: Floats,
+        rows: Integers,
+        rng: Rng,
+        finest: float = 1e-3,
+        among: Array | None = None,
     ) -> None:
         """Move one variable of each of `rows`, in place."""
         among = self.movable if among is None else among

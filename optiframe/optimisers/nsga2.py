@@ -72,9 +72,14 @@ class Evolution(Explorer):
 
     def _survive(self, codes: Floats, feedback: Feedback) -> None:
         if not len(self._codes):
-            self._constraint_scales, self._spans = spread(feedback.excesses), 4 * spread(feedback.scores)
+            self._constraint_scales, self._spans = (
+                spread(feedback.excesses),
+                4 * spread(feedback.scores),
+            )
         worked = ~feedback.failed
-        violations = (np.maximum(feedback.excesses[worked], 0) / self._constraint_scales).sum(axis=1)
+        violations = (np.maximum(feedback.excesses[worked], 0) / self._constraint_scales).sum(
+            axis=1
+        )
         # Children go first, so that they win ties and the population drifts across plateaus.
         codes = np.vstack([codes[worked], self._codes])
         scores = np.vstack([feedback.scores[worked], self._scores])
@@ -91,7 +96,10 @@ class Evolution(Explorer):
         if scores.shape[1] == 1 or len(scores) < 2:
             return scores[:, 0].argsort(kind="stable")[: self._size]
         fronts = NonDominatedSorting().do(scores, n_stop_if_ranked=self._size)
-        ranked = [each[np.argsort(-calc_crowding_distance(scores[each]), kind="stable")] for each in fronts]
+        ranked = [
+            each[np.argsort(-calc_crowding_distance(scores[each]), kind="stable")]
+            for each in fronts
+        ]
         return np.concatenate(ranked)[: self._size]
 
     def _offspring(self) -> Floats:
@@ -123,10 +131,14 @@ class Evolution(Explorer):
             columns, width = reals.starts, len(reals.starts)
             parents = reals.to_unit(np.stack([first[:, columns], second[:, columns]])).clip(0, 1)
             bounds, ones = (np.zeros(width), np.ones(width)), np.ones((count, 1))
-            unit = cross_sbx(parents, *bounds, 15 * ones, 0.5 * crossed, 0.5 * ones, random_state=rng)[0]
+            unit = cross_sbx(
+                parents, *bounds, 15 * ones, 0.5 * crossed, 0.5 * ones, random_state=rng
+            )[0]
             rate = np.full(count, min(0.5, 1 / moves.movable.sum()))
             unit = mut_pm(unit, *bounds, 20 * ones[:, 0], rate, False, random_state=rng)
-            children[:, columns] = np.where(unit == parents[0], first[:, columns], reals.from_unit(unit))
+            children[:, columns] = np.where(
+                unit == parents[0], first[:, columns], reals.from_unit(unit)
+            )
         discrete = moves.movable & ~moves.is_real
         share = discrete.sum() / max(moves.movable.sum(), 1)
         mutated = np.flatnonzero(rng.random(count) < 0.6 * share)

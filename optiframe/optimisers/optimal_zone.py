@@ -24,7 +24,8 @@ class Zone:
     def __init__(self, prober: Prober, descent: Descent, rng: np.random.Generator) -> None:
         self._prober, self._descent, self._rng = prober, descent, rng
         self._seed = prober.new_seed()
-        self._samples = 2 * descent.schedule.samples(descent.iterations)
+        self._growth = 2 if descent.schedule.samples_grow else 1
+        self._samples = self._growth * descent.schedule.samples(descent.iterations)
         self._is_constrained = bool(prober.task.goal.constraints)
         self.ends = descent.ends
         self.best = self.ends[0]
@@ -48,12 +49,17 @@ class Zone:
         places = np.unique(np.geomspace(1, len(order), 15).astype(int)) - 1
         return np.vstack([self.best, self._points[order[places]]])
 
-    def _score(self, points: Floats) -> Generator[Proposal, Feedback, tuple[Floats, Floats, Feedback]]:
+    def _score(
+        self, points: Floats
+    ) -> Generator[Proposal, Feedback, tuple[Floats, Floats, Feedback]]:
         feedback = yield from self._prober.probe(points, self._samples, seed=self._seed)
         losses = np.nan_to_num(self._prober.losses(feedback), nan=np.inf)
         violations = np.where(feedback.failed, np.inf, np.maximum(feedback.excesses, 0).sum(axis=1))
         self._points = np.vstack([self._points, points])
-        self._losses, self._violations = np.append(self._losses, losses), np.append(self._violations, violations)
+        self._losses, self._violations = (
+            np.append(self._losses, losses),
+            np.append(self._violations, violations),
+        )
         return losses, violations, feedback
 
     def score_ends(self) -> Steps:
@@ -65,7 +71,9 @@ class Zone:
         else:
             self._tolerance = 0.05  # decades or units: with no statistic there is no error to go by
         alike = np.abs(self.ends - self.ends[winner]).max(axis=1) < _NEAR
-        self.best = self.ends[alike & (self.end_losses <= self.end_losses[winner] + self._tolerance)].mean(axis=0)
+        self.best = self.ends[
+            alike & (self.end_losses <= self.end_losses[winner] + self._tolerance)
+        ].mean(axis=0)
 
     def draw_map(self, evaluations: int) -> Steps:
         """A grid over the first two variables, with any others at their best values."""
@@ -85,26 +93,40 @@ class Zone:
         if rounds < 2:
             return
         order = np.lexsort([self._losses, self._violations])[np.arange(_CHAINS) % len(self._losses)]
-        points, losses, violations = self._points[order], self._losses[order], self._violations[order]
+        points, losses, violations = (
+            self._points[order],
+            self._losses[order],
+            self._violations[order],
+        )
         for turn in range(rounds):
             cooling = 0.05 ** (turn / rounds)
             moved = self._rng.normal(points, 0.1 * cooling).clip(0, 1)
             new_losses, new_violations, _ = yield from self._score(moved)
             rise = self._tolerance / 4 * cooling * self._rng.exponential(size=_CHAINS)
             ceiling = np.maximum(np.minimum(losses + rise, self._edge), losses)
-            taken = (new_violations < violations) | ((new_violations == violations) & (new_losses <= ceiling))
-            points[taken], losses[taken], violations[taken] = moved[taken], new_losses[taken], new_violations[taken]
+            taken = (new_violations < violations) | (
+                (new_violations == violations) & (new_losses <= ceiling)
+            )
+            points[taken], losses[taken], violations[taken] = (
+                moved[taken],
+                new_losses[taken],
+                new_violations[taken],
+            )
         yield from self._challenge(self._points[np.lexsort([self._losses, self._violations])[0]])
 
     @property
     def _edge(self) -> float:
-        return float(self._losses[self._violations == self._violations.min()].min() + self._tolerance)
+        return float(
+            self._losses[self._violations == self._violations.min()].min() + self._tolerance
+        )
 
     def _challenge(self, rival: Floats) -> Steps:
         """The best of many on one sample is partly luck, so it must win again on fresh ones."""
         gains = []
         for _ in range(_CHECKS):
-            feedback = yield from self._prober.probe(np.array([self.best, rival]), 4 * self._samples)
+            feedback = yield from self._prober.probe(
+                np.array([self.best, rival]), self._growth**2 * self._samples
+            )
             losses = self._prober.losses(feedback)
             gains.append(math.inf if feedback.failed[0] else losses[0] - losses[1])
         if math.inf in gains or np.mean(gains) > 4 * np.std(gains, ddof=1) / math.sqrt(_CHECKS):
@@ -115,28 +137,50 @@ class Zone:
         prober = self._prober
         if prober.statistic or prober.objective.scale == "linear":
             return prober.sign * losses
-        values = 10 ** (losses * prober.objective.sign * (1 if prober.objective.scale == "log" else -1))
+        values = 10 ** (
+            losses * prober.objective.sign * (1 if prober.objective.scale == "log" else -1)
+        )
         return values if prober.objective.metric.scale == "log" else 1 - values
 
     def figures(self) -> list[Exhibit]:
         prober, name = self._prober, self._prober.objective.metric.name
         paths = prober.reals.from_unit(np.array(self._descent.paths))
-        axes = [Axis(n, log=variable.log) for n, variable in zip(prober.names, prober.reals.variables, strict=True)]
+        axes = [
+            Axis(n, log=variable.log)
+            for n, variable in zip(prober.names, prober.reals.variables, strict=True)
+        ]
         layers: list[Series | Contours] = []
         if prober.dimensions == 1:
             steps = np.arange(len(paths))
-            layers += [Series(f"start {i + 1}", steps, path[:, 0], "path") for i, path in enumerate(paths.swapaxes(0, 1))]
+            layers += [
+                Series(f"start {i + 1}", steps, path[:, 0], "path")
+                for i, path in enumerate(paths.swapaxes(0, 1))
+            ]
             return [Figure("Paths of the quasi-gradient", Axis("iteration"), axes[0], layers)]
         caption = "Each path runs from its start, the open marker."
         if self._map:
-            x, y = (prober.reals.from_unit(side, np.full(len(side), i)) for i, side in enumerate(self._map[0]))
+            x, y = (
+                prober.reals.from_unit(side, np.full(len(side), i))
+                for i, side in enumerate(self._map[0])
+            )
             edge = float(self.natural(np.array(self._edge)))
             layers.append(Contours(name, x, y, self.natural(self._map[1]), outline=edge))
             caption += f" The dashed line bounds the optimal zone, where {name} is within noise of the best."
             caption += " Other variables are at their best values." * (prober.dimensions > 2)
-        layers += [Series(f"start {i + 1}", *path.T[:2], "path") for i, path in enumerate(paths.swapaxes(0, 1))]
+        layers += [
+            Series(f"start {i + 1}", *path.T[:2], "path")
+            for i, path in enumerate(paths.swapaxes(0, 1))
+        ]
         layers.append(Series("result", *prober.reals.from_unit(self.best[None]).T[:2], "points"))
-        return [Figure("Paths of the quasi-gradient over the optimal zone", axes[0], axes[1], layers, caption)]
+        return [
+            Figure(
+                "Paths of the quasi-gradient over the optimal zone",
+                axes[0],
+                axes[1],
+                layers,
+                caption,
+            )
+        ]
 
 
 def descent_tables(prober: Prober, descent: Descent, zone: Zone) -> list[Exhibit]:
@@ -153,6 +197,12 @@ def descent_tables(prober: Prober, descent: Descent, zone: Zone) -> list[Exhibit
         )
     ]
     if descent.changes:
-        changes = [[each.start, each.iteration, each.budget, each.reason] for each in descent.changes]
-        tables.append(Table("Changes of the adaptable budget", ["start", "iteration", "budget", "why"], changes))
+        changes = [
+            [each.start, each.iteration, each.budget, each.reason] for each in descent.changes
+        ]
+        tables.append(
+            Table(
+                "Changes of the adaptable budget", ["start", "iteration", "budget", "why"], changes
+            )
+        )
     return tables

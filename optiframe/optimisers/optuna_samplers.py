@@ -52,7 +52,9 @@ class OptunaSampler(Optimiser):
                 raise ValueError(unknown("option", option, accepted))
 
     def _sampler(self) -> Any:
-        names = [n for n in optuna.samplers.__all__ if n.endswith("Sampler") and not n.startswith("Base")]
+        names = [
+            n for n in optuna.samplers.__all__ if n.endswith("Sampler") and not n.startswith("Base")
+        ]
         for name in names:
             if self.name.lower() in (name.lower(), name.lower().removesuffix("sampler")):
                 return getattr(optuna.samplers, name)
@@ -70,7 +72,9 @@ def _quiet() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        with warnings.catch_warnings(
+            action="ignore", category=optuna.exceptions.ExperimentalWarning
+        ):
             yield
     finally:
         optuna.logging.set_verbosity(verbosity)
@@ -78,14 +82,25 @@ def _quiet() -> Iterator[None]:
 
 class _Trials(Explorer):
     def __init__(
-        self, task: Task, rng: np.random.Generator, sampler: Any, options: Mapping[str, Any], batch: int
+        self,
+        task: Task,
+        rng: np.random.Generator,
+        sampler: Any,
+        options: Mapping[str, Any],
+        batch: int,
     ) -> None:
         super().__init__(task, rng)
         self._batch = batch
-        seeded = {"seed": int(rng.integers(2**31))} if "seed" in inspect.signature(sampler).parameters else {}
+        seeded = (
+            {"seed": int(rng.integers(2**31))}
+            if "seed" in inspect.signature(sampler).parameters
+            else {}
+        )
         with _quiet():
             directions = ["minimize"] * len(task.goal.objectives)
-            self._study = optuna.create_study(sampler=sampler(**{**seeded, **options}), directions=directions)
+            self._study = optuna.create_study(
+                sampler=sampler(**{**seeded, **options}), directions=directions
+            )
         self._scales: Floats | None = None
 
     def steps(self) -> Steps:
@@ -102,7 +117,9 @@ class _Trials(Explorer):
         space = self.space
         row = space.default.copy()
         for name, variable in space.items():
-            if variable.size == 1 or (space.conditions[name] and not space.active(row[None])[name][0]):
+            if variable.size == 1 or (
+                space.conditions[name] and not space.active(row[None])[name][0]
+            ):
                 continue
             unit = []
             for index, levels in enumerate(unit_box.sides(variable)):

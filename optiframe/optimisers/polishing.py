@@ -91,7 +91,9 @@ def polish(
 
     def slopes(point: Floats) -> Floats:
         steps = np.where(point + _STEP > 1, -_STEP, _STEP)
-        return np.asarray((measured(point + np.diag(steps)) - measured(point[None])) / steps[:, None])
+        return np.asarray(
+            (measured(point + np.diag(steps)) - measured(point[None])) / steps[:, None]
+        )
 
     first = reals.to_unit(start[columns], which).clip(0, 1)
     # Dividing by the first slopes frees SLSQP's tolerances from the metrics' units.

@@ -49,7 +49,11 @@ class PymooAlgorithm(Optimiser):
     def __post_init__(self) -> None:
         # pymoo takes any keyword and ignores those that it does not know.
         signatures = (inspect.signature(each.__init__) for each in self._algorithm().__mro__[:-1])
-        accepted = {name for each in signatures for name in each.parameters} - {"self", "kwargs", "args"}
+        accepted = {name for each in signatures for name in each.parameters} - {
+            "self",
+            "kwargs",
+            "args",
+        }
         for option in self.options:
             if option not in accepted:
                 raise ValueError(unknown("option", option, sorted(accepted)))
@@ -73,7 +77,9 @@ class PymooAlgorithm(Optimiser):
         if "ref_dirs" in options:
             options["ref_dirs"] = np.array(options["ref_dirs"], float)
         elif "ref_dirs" in inspect.signature(algorithm).parameters:
-            options["ref_dirs"] = _directions(len(task.goal.objectives), options.get("pop_size", 100))
+            options["ref_dirs"] = _directions(
+                len(task.goal.objectives), options.get("pop_size", 100)
+            )
         return _Generations(task, rng, algorithm(**options))
 
 
@@ -81,7 +87,9 @@ def _directions(objectives: int, most: int) -> Floats:
     from pymoo.util.ref_dirs import get_reference_directions
 
     fitting = [n for n in range(1, most) if math.comb(n + objectives - 1, n) <= most]
-    return np.asarray(get_reference_directions("das-dennis", objectives, n_partitions=max(fitting, default=1)))
+    return np.asarray(
+        get_reference_directions("das-dennis", objectives, n_partitions=max(fitting, default=1))
+    )
 
 
 class _Generations(Explorer):
@@ -95,7 +103,9 @@ class _Generations(Explorer):
             xl=0.0,
             xu=1.0,
         )
-        algorithm.setup(self._problem, termination=NoTermination(), seed=int(rng.integers(1, 2**31)))
+        algorithm.setup(
+            self._problem, termination=NoTermination(), seed=int(rng.integers(1, 2**31))
+        )
         self._scales: Floats | None = None
         self._worst = np.full(self._problem.n_obj + self._problem.n_ieq_constr, -np.inf)
 
@@ -103,7 +113,9 @@ class _Generations(Explorer):
         algorithm = self._algorithm
         while algorithm.has_next() and (infills := algorithm.ask()) is not None:
             batch = Population.create(infills) if isinstance(infills, Individual) else infills
-            feedback = yield from self.propose(unit_box.decode_all(self.space, batch.get("X").astype(float)))
+            feedback = yield from self.propose(
+                unit_box.decode_all(self.space, batch.get("X").astype(float))
+            )
             scores, excesses = np.hsplit(self._finite(feedback), [self._problem.n_obj])
             algorithm.evaluator.eval(StaticProblem(self._problem, F=scores, G=excesses), batch)
             try:
@@ -115,7 +127,11 @@ class _Generations(Explorer):
         """Violations on one scale, as pymoo adds them up, and failures as worse than anything."""
         if self._scales is None and not feedback.failed.all():
             self._scales = spread(feedback.excesses)
-        values = np.hstack([feedback.scores, feedback.excesses / (1 if self._scales is None else self._scales)])
+        values = np.hstack(
+            [feedback.scores, feedback.excesses / (1 if self._scales is None else self._scales)]
+        )
         self._worst = np.maximum(self._worst, values[~feedback.failed].max(axis=0, initial=-np.inf))
-        values[feedback.failed] = np.where(np.isfinite(self._worst), 2 * np.abs(self._worst) + 1, 1e30)
+        values[feedback.failed] = np.where(
+            np.isfinite(self._worst), 2 * np.abs(self._worst) + 1, 1e30
+        )
         return values

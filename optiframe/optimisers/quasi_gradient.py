@@ -29,7 +29,8 @@ _LEAST_ROUND = 40  # evaluations
 @dataclass(frozen=True)
 class QuasiGradient(Optimiser):
     """`starts` is a number of starts, or their values. `step`, `radius` and `samples` are the
-    first terms of the sequences; the first two are shares of each variable's range."""
+    first terms of the sequences; the first two are shares of each variable's range. Without
+    `growing_samples` every evaluation costs the same, for a comparison at equal effort."""
 
     default_budget = 4_000
     starts: int | Sequence[Sequence[float]] = 4
@@ -39,6 +40,7 @@ class QuasiGradient(Optimiser):
     step: float = 0.15
     radius: float = 0.12
     samples: int = 32
+    growing_samples: bool = True
 
     def __post_init__(self) -> None:
         if (self.starts if isinstance(self.starts, int) else len(self.starts)) < 1:
@@ -78,10 +80,12 @@ class _Rounds(SteppedSearch):
         self._prober = prober = Prober(task, rng, smoothed=options.estimator == "smoothed")
         if isinstance(options.starts, int):
             affordable = max((task.evaluations or math.inf) / (30 * prober.dimensions), 1)
-            starts = 0.1 + 0.8 * latin_hypercube(rng, int(min(options.starts, affordable)), prober.dimensions)
+            starts = 0.1 + 0.8 * latin_hypercube(
+                rng, int(min(options.starts, affordable)), prober.dimensions
+            )
         else:
             starts = prober.reals.to_unit(np.array(options.starts, float))
-        schedule = Schedule(options.step, options.radius, options.samples)
+        schedule = Schedule(options.step, options.radius, options.samples, options.growing_samples)
         self._descent = Descent(prober, starts, schedule, adaptable=options.adaptable_budget)
         self._zone: Zone | None = None
 
@@ -101,7 +105,9 @@ class _Rounds(SteppedSearch):
             else:  # too few to work with: try near the best
                 centre = self._zone.best if self._zone else self._descent.points[0]
                 count = max(int(self._left), 1)
-                yield from self._prober.probe(self._rng.normal(centre, 0.02, (count, len(centre))), 2)
+                yield from self._prober.probe(
+                    self._rng.normal(centre, 0.02, (count, len(centre))), self._options.samples
+                )
 
     def _round(self) -> Steps:
         descent, first = self._descent, self.progress.spent

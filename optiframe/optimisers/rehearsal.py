@@ -23,7 +23,9 @@ def rehearse(optimiser: Optimiser, task: Task, designs: int) -> str | None:
                 count = len(codes)
                 scores = rng.random((count, len(task.goal.objectives)))
                 excesses = rng.random((count, len(task.goal.constraints))) - 0.8
-                search.tell(Feedback(codes, scores, excesses, np.zeros(count, bool), np.ones(count, bool)))
+                search.tell(
+                    Feedback(codes, scores, excesses, np.zeros(count, bool), np.ones(count, bool))
+                )
                 spent += max(count, 1)
             search.close()
     except Exception as error:

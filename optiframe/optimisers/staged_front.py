@@ -90,11 +90,15 @@ class _Programme:
             for constraint in task.goal.constraints
             for sign in {"<": [1], ">": [-1], "=": [1, -1]}[constraint.relation[0]]
         ]
-        self._terms = np.split(np.column_stack(columns), np.cumsum([len(each) for each in self._codes])[:-1])
+        self._terms = np.split(
+            np.column_stack(columns), np.cumsum([len(each) for each in self._codes])[:-1]
+        )
 
     def front(self) -> ExactFront:
         least = np.array([each.min(axis=0) for each in self._terms])
-        ceilings = self._ceilings(np.abs([np.abs(each).max(axis=0) for each in self._terms]).sum(axis=0))
+        ceilings = self._ceilings(
+            np.abs([np.abs(each).max(axis=0) for each in self._terms]).sum(axis=0)
+        )
         states = np.zeros((1, least.shape[1]))
         history = []
         for stage, terms in enumerate(self._terms):
@@ -105,7 +109,9 @@ class _Programme:
             history.append(ways)
         feasible = np.ones(len(states), bool)
         for constraint, sign, column in self._limits:
-            feasible &= constraint.met(self._separable.total(constraint.metric.name, sign * states[:, column]))
+            feasible &= constraint.met(
+                self._separable.total(constraint.metric.name, sign * states[:, column])
+            )
         best = np.flatnonzero(feasible)[nondominated(states[feasible, : self._objectives])]
         if not len(best):
             extremes = np.array([each.argmin(axis=0) for each in self._terms]).T
@@ -121,7 +127,9 @@ class _Programme:
                 middle = (low + high) / 2
                 if not low < middle < high or high - low < 1e-11 * abs(high):
                     break
-                low, high = (middle, high) if self._within(constraint, sign, middle) else (low, middle)
+                low, high = (
+                    (middle, high) if self._within(constraint, sign, middle) else (low, middle)
+                )
             ceilings[column] = min(ceilings[column], high + 1e-11 * abs(high))
         return ceilings
 
@@ -130,7 +138,9 @@ class _Programme:
             value = self._separable.total(constraint.metric.name, np.array([sign * total]))
         return bool(sign * value[0] <= sign * constraint.limit or constraint.met(value)[0])
 
-    def _extend(self, stage: int, states: Floats, options: Integers, room: Floats) -> tuple[Floats, _Ways]:
+    def _extend(
+        self, stage: int, states: Floats, options: Integers, room: Floats
+    ) -> tuple[Floats, _Ways]:
         where = f"at stage {stage + 1} of {len(self._terms)}"
         if len(states) * len(options) > _CANDIDATES_A_STATE * self._most_states:
             raise Outgrown(f"{len(states):,} partial designs meet {len(options):,} options {where}")
@@ -139,7 +149,9 @@ class _Programme:
         for found in self._screened(states, terms, room):
             pairs = np.append(pairs, found)
             if len(pairs) > 4 * self._most_states:
-                pairs = pairs[self._worth_keeping(states[pairs // len(terms)] + terms[pairs % len(terms)])[0]]
+                pairs = pairs[
+                    self._worth_keeping(states[pairs // len(terms)] + terms[pairs % len(terms)])[0]
+                ]
             if len(pairs) > 4 * self._most_states:
                 raise Outgrown(f"over {len(pairs):,} partial designs are not dominated {where}")
         parents, chosen = np.divmod(pairs, max(len(terms), 1))
@@ -158,7 +170,9 @@ class _Programme:
         step = max(_CANDIDATES_AT_ONCE // max(len(terms), 1), 1)
         for start in range(0, len(states), step):
             some = states[start : start + step]
-            sums = [np.add.outer(own, added).ravel() for own, added in zip(some.T, terms.T, strict=True)]
+            sums = [
+                np.add.outer(own, added).ravel() for own, added in zip(some.T, terms.T, strict=True)
+            ]
             fits = np.ones(len(sums[0]), bool)
             for column in np.flatnonzero(np.isfinite(room)):
                 fits &= sums[column] <= room[column]
@@ -173,12 +187,16 @@ class _Programme:
         kept = nondominated(ranks)
         count = self._objectives
         if count < sums.shape[1] and len(sums):
-            _, group = np.unique(ranks[:, :count] @ (len(sums) + 1.0) ** np.arange(count), return_inverse=True)
+            _, group = np.unique(
+                ranks[:, :count] @ (len(sums) + 1.0) ** np.arange(count), return_inverse=True
+            )
             leaders = ranks[kept]
             for each in np.intersect1d(group[kept], group[~kept]):
                 rows = np.flatnonzero((group == each) & ~kept)
                 own = ranks[rows[0], :count]
-                better = leaders[(leaders[:, :count] <= own).all(axis=1) & (leaders[:, :count] < own).any(axis=1)]
+                better = leaders[
+                    (leaders[:, :count] <= own).all(axis=1) & (leaders[:, :count] < own).any(axis=1)
+                ]
                 kept[rows] = ~_covered(ranks[rows, count:], better[:, count:])
         return kept, ranks
 
@@ -192,7 +210,9 @@ class _Programme:
             offsets = np.arange(len(rows)) - np.repeat(np.cumsum(extra) - extra, extra) + 1
             room = len(best) + _MOST_TIES - len(states)
             is_cut |= len(rows) > room
-            entries = np.concatenate([ways.starts[states], (ways.starts[states[rows]] + offsets)[:room]])
+            entries = np.concatenate(
+                [ways.starts[states], (ways.starts[states[rows]] + offsets)[:room]]
+            )
             paths = np.column_stack([ways.options[entries], np.vstack([paths, paths[rows[:room]]])])
             states = ways.parents[entries]
         codes = self._assemble(paths)

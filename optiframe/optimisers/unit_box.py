@@ -40,7 +40,9 @@ def decode(variable: Variable, unit: Floats) -> Floats:
         order = np.argsort(unit[:, 1:], axis=1, kind="stable")[:, : variable.most]
         return np.where(np.arange(variable.most) < totals, order, -1.0)
     if not variable.mixing:
-        return np.asarray(totals * (np.arange(variable.width) == _level(unit[:, 1:], variable.width)))
+        return np.asarray(
+            totals * (np.arange(variable.width) == _level(unit[:, 1:], variable.width))
+        )
     shares = unit[:, 1:] ** 3 + 1e-12  # the power makes mixes of few types common
     reached = np.rint(totals * shares.cumsum(axis=1) / shares.sum(axis=1, keepdims=True))
     return np.diff(reached, axis=1, prepend=0)
@@ -48,4 +50,6 @@ def decode(variable: Variable, unit: Floats) -> Floats:
 
 def decode_all(space: Space, unit: Floats) -> Floats:
     parts = np.split(unit, np.cumsum([len(sides(variable)) for variable in space.values()]), axis=1)
-    return np.hstack([decode(variable, part) for variable, part in zip(space.values(), parts, strict=False)])
+    return np.hstack(
+        [decode(variable, part) for variable, part in zip(space.values(), parts, strict=False)]
+    )

@@ -38,7 +38,10 @@ def choose(
     excesses = Goal(stored.goal.objectives, limits).excesses(stored.numbers(pool))
     if not (within := (excesses <= 0).all(axis=1)).any():
         nearest = pool.iloc[int(np.maximum(excesses, 0).sum(axis=1).argmin())]
-        misses = [f"{c}: the nearest has {plain_number(nearest[c.metric.name], c.metric.scale)}" for c in limits]
+        misses = [
+            f"{c}: the nearest has {plain_number(nearest[c.metric.name], c.metric.scale)}"
+            for c in limits
+        ]
         raise NoFeasibleDesign(f"no stored design meets {'; '.join(misses)}")
     pool = pool[within]
     if target:
@@ -66,11 +69,18 @@ def _weights(stored: Stored, weights: Mapping[str, float]) -> np.ndarray:
     return values
 
 
-def _candidates(stored: Stored, target: Objective | None, limits: Sequence[Constraint]) -> pd.DataFrame:
+def _candidates(
+    stored: Stored, target: Objective | None, limits: Sequence[Constraint]
+) -> pd.DataFrame:
     """The front holds the answer if the question pulls the same ways as the study did. If not,
     any feasible design that was evaluated may."""
     pulls = {(each.source, each.sign) for each in stored.goal.objectives}
-    asked = [Objective(c.metric, maximise) for c in limits for maximise in (False, True) if c.relation[0] != "><"[maximise]]
+    asked = [
+        Objective(c.metric, maximise)
+        for c in limits
+        for maximise in (False, True)
+        if c.relation[0] != "><"[maximise]
+    ]
     if all((each.source, each.sign) in pulls for each in [*asked, *([target] if target else [])]):
         return stored.front
     every = pd.concat([stored.evaluations(run) for run in stored.runs], ignore_index=True)
@@ -79,5 +89,9 @@ def _candidates(stored: Stored, target: Objective | None, limits: Sequence[Const
     pool = pool.drop_duplicates(stored.variables or None)
     if target:
         return pool
-    pool = pool[(Goal(stored.goal.objectives, tuple(limits)).excesses(stored.numbers(pool)) <= 0).all(axis=1)]
+    pool = pool[
+        (Goal(stored.goal.objectives, tuple(limits)).excesses(stored.numbers(pool)) <= 0).all(
+            axis=1
+        )
+    ]
     return pool[nondominated(stored.losses(pool))] if len(pool) else stored.front

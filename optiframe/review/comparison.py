@@ -48,14 +48,23 @@ class Comparison:
         #: Where budgets differ, every run is judged on its first so many evaluations.
         self.cut: int | None = min(budgets) if len(budgets) > 1 else None
         every = stored.run_fronts
-        own = [every[(every["optimiser"] == r["optimiser"]) & (every["seed"] == r["seed"])] for r in stored.runs]
+        own = [
+            every[(every["optimiser"] == r["optimiser"]) & (every["seed"] == r["seed"])]
+            for r in stored.runs
+        ]
         self.yardstick = Yardstick.of([stored.scores(each) for each in own])
-        self.fronts = [self._within_budget(run, front) for run, front in zip(stored.runs, own, strict=True)]
-        self.runs = pd.DataFrame([self._row(run, front) for run, front in zip(stored.runs, self.fronts, strict=True)])
+        self.fronts = [
+            self._within_budget(run, front) for run, front in zip(stored.runs, own, strict=True)
+        ]
+        self.runs = pd.DataFrame(
+            [self._row(run, front) for run, front in zip(stored.runs, self.fronts, strict=True)]
+        )
         merits = np.array([self._merit(front) for front in self.fronts])
         self._places = np.unique(merits, axis=0, return_inverse=True)[1].ravel()
         names = list(dict.fromkeys(self.runs["optimiser"]))
-        self.optimisers = sorted(names, key=lambda n: (-np.median(self._places_of(n)), -self._places_of(n).mean()))
+        self.optimisers = sorted(
+            names, key=lambda n: (-np.median(self._places_of(n)), -self._places_of(n).mean())
+        )
 
     def _within_budget(self, run: Record, front: pd.DataFrame) -> pd.DataFrame:
         if self.cut is None or run["evaluations"] <= self.cut or run.get("proven"):
@@ -67,7 +76,10 @@ class Comparison:
     def _row(self, run: Record, front: pd.DataFrame) -> Record:
         row = {key: run[key] for key in ("optimiser", "seed", "evaluations", "seconds")}
         if self.cut and run["evaluations"] > self.cut and not run.get("proven"):
-            row |= {"evaluations": self.cut, "seconds": float(self.seconds_at(run, np.array([self.cut]))[0])}
+            row |= {
+                "evaluations": self.cut,
+                "seconds": float(self.seconds_at(run, np.array([self.cut]))[0]),
+            }
         scores, stored = self.stored.scores(front), self.stored
         if self.is_single:
             objective = stored.goal.objectives[0]
@@ -76,8 +88,13 @@ class Comparison:
             proven = stored.losses(stored.front)[0, 0] if len(stored.front) else math.nan
             gap = (found - proven) / abs(proven) if proven else math.nan
         else:
-            row |= {"hypervolume": self.yardstick.hypervolume(scores), "igd_plus": self.yardstick.igd_plus(scores)}
-            gap = 1 - row["hypervolume"] / (self.yardstick.hypervolume(self.yardstick.best) or math.nan)
+            row |= {
+                "hypervolume": self.yardstick.hypervolume(scores),
+                "igd_plus": self.yardstick.igd_plus(scores),
+            }
+            gap = 1 - row["hypervolume"] / (
+                self.yardstick.hypervolume(self.yardstick.best) or math.nan
+            )
         return row | ({"gap": max(gap, 0.0)} if stored.manifest["proven"] else {})
 
     def _merit(self, front: pd.DataFrame) -> tuple[float, float]:
@@ -102,18 +119,33 @@ class Comparison:
         for (a, b), (first, second), p_value in zip(names, samples, adjusted, strict=True):
             effect = ranking.superiority(first, second)
             could_tell = len(names) * ranking.smallest_p(len(first), len(second)) < _SIGNIFICANCE
-            pairs.append(Pair(*((a, b) if effect >= 0.5 else (b, a)), max(effect, 1 - effect), p_value, could_tell))
+            pairs.append(
+                Pair(
+                    *((a, b) if effect >= 0.5 else (b, a)),
+                    max(effect, 1 - effect),
+                    p_value,
+                    could_tell,
+                )
+            )
         return pairs
 
     @property
     def scale(self) -> str:
         goal = self.stored.goal
-        cut = f" Budgets differ, so each run is judged on its first {self.cut:,} evaluations." if self.cut else ""
+        cut = (
+            f" Budgets differ, so each run is judged on its first {self.cut:,} evaluations."
+            if self.cut
+            else ""
+        )
         if self.is_single:
             return f"Runs are ranked by their best feasible {goal.objectives[0].metric.name}.{cut}"
         ranges = []
-        for objective, low, span in zip(goal.objectives, self.yardstick.low, self.yardstick.span, strict=True):
-            name = {"linear": "{}", "log": "log10 {}", "log_complement": "-log10 (1 - {})"}[objective.scale]
+        for objective, low, span in zip(
+            goal.objectives, self.yardstick.low, self.yardstick.span, strict=True
+        ):
+            name = {"linear": "{}", "log": "log10 {}", "log_complement": "-log10 (1 - {})"}[
+                objective.scale
+            ]
             ends = sorted(objective.sign * end for end in (low, low + span))
             ranges.append(f"{name.format(objective.source)} from {ends[0]:.6g} to {ends[1]:.6g}")
         which = "proven" if self.stored.manifest["proven"] else "best known"
@@ -131,31 +163,59 @@ class Comparison:
             return f"Only {names[0]} was run, so there is nothing to compare it with."
         sentences = []
         for name in names:
-            if beaten := [pair.worse for pair in self.pairs if pair.better == name and pair.is_clear]:
+            if beaten := [
+                pair.worse for pair in self.pairs if pair.better == name and pair.is_clear
+            ]:
                 sentences.append(f"{name} does better than {listed(beaten)}.")
         open_pairs = [pair for pair in self.pairs if not pair.is_clear]
         if close := [f"{p.better} and {p.worse}" for p in open_pairs if p.could_tell]:
             sentences.append(f"No clear difference shows between {listed(close, 'or between')}.")
         if unknown := [f"{p.better} from {p.worse}" for p in open_pairs if not p.could_tell]:
-            enough = next(n for n in range(2, 99) if len(self.pairs) * ranking.smallest_p(n, n) < _SIGNIFICANCE)
-            sentences.append(f"There are too few seeds to tell {listed(unknown, 'or')}; run at least {enough} of each.")
+            enough = next(
+                n
+                for n in range(2, 99)
+                if len(self.pairs) * ranking.smallest_p(n, n) < _SIGNIFICANCE
+            )
+            sentences.append(
+                f"There are too few seeds to tell {listed(unknown, 'or')}; run at least {enough} of each."
+            )
         return " ".join(sentences)
 
     def tables(self) -> list[Table]:
         measures = [name for name in (self.measure, "igd_plus", "gap") if name in self.runs]
-        headings = {"igd_plus": "IGD+", "gap": "gap to proven", "best": f"best {self.stored.goal.objectives[0].metric.name}"}
+        headings = {
+            "igd_plus": "IGD+",
+            "gap": "gap to proven",
+            "best": f"best {self.stored.goal.objectives[0].metric.name}",
+        }
         rows = []
         for name in self.optimisers:
             runs = self.runs[self.runs["optimiser"] == name]
             empty = int(sum(not len(self.fronts[index]) for index in runs.index))
-            medians = [self._summary(runs[measure].to_numpy(float), measure) for measure in measures]
+            medians = [
+                self._summary(runs[measure].to_numpy(float), measure) for measure in measures
+            ]
             seeds = f"{len(runs)} ({empty} with nothing feasible)" if empty else str(len(runs))
-            rows.append([name, seeds, int(runs["evaluations"].median()), f"{runs['seconds'].median():.3g}", *medians])
+            rows.append(
+                [
+                    name,
+                    seeds,
+                    int(runs["evaluations"].median()),
+                    f"{runs['seconds'].median():.3g}",
+                    *medians,
+                ]
+            )
         fewest = int(self.runs.groupby("optimiser").size().min())
         caption = f"Medians over seeds. {self.scale}"
         if fewest > 1:
             caption = f"Medians over seeds, with intervals of at least {ranking.median_interval(np.zeros(fewest))[2]:.0%} confidence. {self.scale}"
-        columns = ["optimiser", "seeds", "evaluations", "seconds", *(headings.get(m, m) for m in measures)]
+        columns = [
+            "optimiser",
+            "seeds",
+            "evaluations",
+            "seconds",
+            *(headings.get(m, m) for m in measures),
+        ]
         tests = Table(
             "Rank tests",
             ["ahead", "behind", "effect size", "adjusted p"],
@@ -166,17 +226,27 @@ class Comparison:
         return [Table("Optimisers", columns, rows, caption), *([tests] if self.pairs else [])]
 
     def _summary(self, values: Floats, measure: str) -> str:
-        worst = -math.inf if measure == "best" and self.stored.goal.objectives[0].maximise else math.inf
+        worst = (
+            -math.inf if measure == "best" and self.stored.goal.objectives[0].maximise else math.inf
+        )
         values = np.where(np.isnan(values), worst, values)
         scale = self.stored.goal.objectives[0].metric.scale
 
         def text(value: float) -> str:
             if not math.isfinite(value):
                 return "none"
-            return f"{value:.2%}" if measure == "gap" else plain_number(value, scale) if measure == "best" else f"{value:.4f}"
+            return (
+                f"{value:.2%}"
+                if measure == "gap"
+                else plain_number(value, scale)
+                if measure == "best"
+                else f"{value:.4f}"
+            )
 
         low, high, _ = ranking.median_interval(values)
-        return text(float(np.median(values))) + (f" [{text(low)}, {text(high)}]" if len(values) > 1 else "")
+        return text(float(np.median(values))) + (
+            f" [{text(low)}, {text(high)}]" if len(values) > 1 else ""
+        )
 
     def seconds_at(self, run: Record, evaluations: Floats) -> Floats:
         counts, seconds = np.array([(0, 0.0), *self.stored.clock(run)]).T
@@ -186,7 +256,9 @@ class Comparison:
     def progress(self) -> pd.DataFrame:
         """Each run's measure after ever more evaluations, from the search's own estimates."""
         most = int(self.runs["evaluations"].max())
-        marks = np.unique(np.geomspace(max(most / 300, 1), max(most, 1), _CHECKPOINTS).round().astype(int))
+        marks = np.unique(
+            np.geomspace(max(most / 300, 1), max(most, 1), _CHECKPOINTS).round().astype(int)
+        )
         rows = []
         for run in self.stored.runs:
             seen = self.stored.outcomes(run)
@@ -201,4 +273,6 @@ class Comparison:
                 best = values[front[0]] if len(front) else math.nan
                 measure = best if self.is_single else self.yardstick.hypervolume(scores[front])
                 rows.append((run["optimiser"], run["seed"], mark, seconds, measure))
-        return pd.DataFrame(rows, columns=["optimiser", "seed", "evaluations", "seconds", self.measure])
+        return pd.DataFrame(
+            rows, columns=["optimiser", "seed", "evaluations", "seconds", self.measure]
+        )

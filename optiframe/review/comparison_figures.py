@@ -15,7 +15,11 @@ _TIME_MARKS = 40
 
 
 def comparison_figures(comparison: Comparison, view: FrontView) -> list[Figure]:
-    figures = [_progress(comparison, "evaluations"), _progress(comparison, "seconds"), _spread(comparison)]
+    figures = [
+        _progress(comparison, "evaluations"),
+        _progress(comparison, "seconds"),
+        _spread(comparison),
+    ]
     if len(comparison.stored.goal.objectives) > 1:
         figures.append(_attainment(comparison, view))
     return figures
@@ -25,7 +29,10 @@ def _measure_axis(comparison: Comparison, values: pd.Series) -> Axis:
     if not comparison.is_single:
         return Axis("hypervolume")
     metric = comparison.stored.goal.objectives[0].metric
-    return Axis(f"best {comparison.stored.titled(metric.name)}", log=metric.scale == "log" and not (values <= 0).any())
+    return Axis(
+        f"best {comparison.stored.titled(metric.name)}",
+        log=metric.scale == "log" and not (values <= 0).any(),
+    )
 
 
 def _progress(comparison: Comparison, against: str) -> Figure:
@@ -35,10 +42,23 @@ def _progress(comparison: Comparison, against: str) -> Figure:
     for name in comparison.optimisers:
         runs = [run for _, run in progress[progress["optimiser"] == name].groupby("seed")]
         marks = np.unique(np.concatenate([run[against] for run in runs]))
-        marks = marks[evenly(np.flatnonzero(marks >= max(run[against].iloc[0] for run in runs)), _TIME_MARKS)]
+        marks = marks[
+            evenly(np.flatnonzero(marks >= max(run[against].iloc[0] for run in runs)), _TIME_MARKS)
+        ]
         # A run holds its last value until the next mark.
-        values = [run[measure].fillna(worst).to_numpy()[np.searchsorted(run[against], marks, side="right") - 1] for run in runs]
-        layers.append(Series(name, marks, np.sort(values, axis=0)[(len(runs) - 1) // 2 : len(runs) // 2 + 1].mean(axis=0)))
+        values = [
+            run[measure]
+            .fillna(worst)
+            .to_numpy()[np.searchsorted(run[against], marks, side="right") - 1]
+            for run in runs
+        ]
+        layers.append(
+            Series(
+                name,
+                marks,
+                np.sort(values, axis=0)[(len(runs) - 1) // 2 : len(runs) // 2 + 1].mean(axis=0),
+            )
+        )
     return Figure(
         f"Progress against {'time' if against == 'seconds' else against}",
         Axis(against, log=True),
@@ -50,9 +70,20 @@ def _progress(comparison: Comparison, against: str) -> Figure:
 
 def _spread(comparison: Comparison) -> Figure:
     runs, measure = comparison.runs, comparison.measure
-    groups = {name: runs.loc[runs["optimiser"] == name, measure].tolist() for name in comparison.optimisers}
-    layers = [Series(name, [name] * len(values), values, "points") for name, values in groups.items()]
-    return Figure("Spread over seeds", Axis(), _measure_axis(comparison, runs[measure]), layers, "A point for each run.")
+    groups = {
+        name: runs.loc[runs["optimiser"] == name, measure].tolist()
+        for name in comparison.optimisers
+    }
+    layers = [
+        Series(name, [name] * len(values), values, "points") for name, values in groups.items()
+    ]
+    return Figure(
+        "Spread over seeds",
+        Axis(),
+        _measure_axis(comparison, runs[measure]),
+        layers,
+        "A point for each run.",
+    )
 
 
 def _attainment(comparison: Comparison, view: FrontView) -> Figure:
@@ -60,18 +91,34 @@ def _attainment(comparison: Comparison, view: FrontView) -> Figure:
 
     axes = view.findings.axes
     objectives = [comparison.stored.goal.objectives[axis] for axis in axes]
-    signs = np.array([each.sign * (-1 if along.flipped else 1) for each, along in zip(objectives, (view.x, view.y), strict=True)])
+    signs = np.array(
+        [
+            each.sign * (-1 if along.flipped else 1)
+            for each, along in zip(objectives, (view.x, view.y), strict=True)
+        ]
+    )
     layers = []
     for name in comparison.optimisers:
-        fronts = [comparison.fronts[index] for index in np.flatnonzero(comparison.runs["optimiser"] == name)]
+        fronts = [
+            comparison.fronts[index]
+            for index in np.flatnonzero(comparison.runs["optimiser"] == name)
+        ]
         found = [np.column_stack([view.x.of(f), view.y.of(f)]) * signs for f in fronts if len(f)]
         needed = len(fronts) // 2 + 1
         corners = np.empty((0, 2))
         if len(found) >= needed:
             sets = np.repeat(np.arange(len(found)), [len(each) for each in found])
-            corners = moocore.eaf(np.vstack(found), sets, percentiles=[100 * (needed - 0.5) / len(found)])[:, :2]
+            corners = moocore.eaf(
+                np.vstack(found), sets, percentiles=[100 * (needed - 0.5) / len(found)]
+            )[:, :2]
         layers.append(Series(name, *(_staircase(corners) * signs).T))
-    return Figure("Attainment surfaces", view.x.axis, view.y.axis, layers, "What most of each optimiser's runs reached or beat.")
+    return Figure(
+        "Attainment surfaces",
+        view.x.axis,
+        view.y.axis,
+        layers,
+        "What most of each optimiser's runs reached or beat.",
+    )
 
 
 def _staircase(corners: Floats) -> Floats:

@@ -38,7 +38,9 @@ def export(stored: Stored, path: Path) -> None:
     if suffix not in known:
         raise InputError(Fault(f"unknown format '{suffix}'; use one of {', '.join(known)}", path))
     results = stored.folder.resolve()
-    if path.resolve() in [results / name for name in files.DATA_FILES] or path.resolve().is_relative_to(results / files.EVALUATIONS):
+    if path.resolve() in [
+        results / name for name in files.DATA_FILES
+    ] or path.resolve().is_relative_to(results / files.EVALUATIONS):
         raise InputError(Fault("is part of the stored results; export to another name", path))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -61,7 +63,10 @@ def export(stored: Stored, path: Path) -> None:
 
 
 def records(stored: Stored) -> list[dict[str, Any]]:
-    return [{key: None if is_blank(value) else value for key, value in row.items()} for row in stored.front.to_dict("records")]
+    return [
+        {key: None if is_blank(value) else value for key, value in row.items()}
+        for row in stored.front.to_dict("records")
+    ]
 
 
 def _csv(stored: Stored) -> bytes:
@@ -71,7 +76,9 @@ def _csv(stored: Stored) -> bytes:
         return f"'{value}" if is_risky and not re.fullmatch(r"[-+][\d.]+", value) else value
 
     text = io.StringIO()
-    csv.writer(text).writerows([map(inert, row) for row in [stored.front, *(each.values() for each in records(stored))]])
+    csv.writer(text).writerows(
+        [map(inert, row) for row in [stored.front, *(each.values() for each in records(stored))]]
+    )
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel misreads all but ASCII
 
 
@@ -83,24 +90,46 @@ def _parquet(stored: Stored) -> bytes:
     return (stored.folder / files.FRONT).read_bytes()
 
 
-def text_table(stored: Stored, chosen: Sequence[int] | None = None) -> tuple[list[str], list[list[str]]]:
+def text_table(
+    stored: Stored, chosen: Sequence[int] | None = None
+) -> tuple[list[str], list[list[str]]]:
     """The front as people read it: headings with units, and metrics with their errors."""
     columns = ["design", *map(stored.titled, (*stored.metrics, *stored.variables))]
     rows = [
-        [str(index + 1), *(metric_text(row, m) for m in stored.metrics.values()), *(cell_text(row[n]) for n in stored.variables)]
-        for index, row in (stored.front if chosen is None else stored.front.iloc[chosen]).to_dict("index").items()
+        [
+            str(index + 1),
+            *(metric_text(row, m) for m in stored.metrics.values()),
+            *(cell_text(row[n]) for n in stored.variables),
+        ]
+        for index, row in (stored.front if chosen is None else stored.front.iloc[chosen])
+        .to_dict("index")
+        .items()
     ]
     return columns, rows
 
 
 def _markdown(stored: Stored) -> bytes:
     def escaped(text: str) -> str:
-        text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\n", " ")
+        text = (
+            text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\n", " ")
+        )
         return re.sub(r"[\\`*_\[\]|~$]", r"\\\g<0>", text)
 
     columns, rows = text_table(stored)
-    table = ["| " + " | ".join(map(escaped, row)) + " |" for row in (columns, ["---"] * len(columns), *rows)]
-    return "\n".join([f"# {escaped(stored.manifest['title'])}", "", escaped(Findings(stored).standing), "", *table, ""]).encode()
+    table = [
+        "| " + " | ".join(map(escaped, row)) + " |"
+        for row in (columns, ["---"] * len(columns), *rows)
+    ]
+    return "\n".join(
+        [
+            f"# {escaped(stored.manifest['title'])}",
+            "",
+            escaped(Findings(stored).standing),
+            "",
+            *table,
+            "",
+        ]
+    ).encode()
 
 
 def _tex(stored: Stored) -> bytes:

@@ -32,7 +32,9 @@ class Pick:
 
 def evenly(rows: Integers, most: int) -> Integers:
     """At most `most` of `rows`, evenly spaced, with both ends."""
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
+    return (
+        rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
+    )
 
 
 class Findings:
@@ -46,15 +48,33 @@ class Findings:
         #: Designs that tie share a number here.
         self.points = np.unique(self.ranks, axis=0, return_inverse=True)[1].ravel()
         # What is spent goes across, and the risk that it buys goes up.
-        order = sorted(range(len(self.goal.objectives)), key=lambda i: self.goal.objectives[i].scale != "linear")
+        order = sorted(
+            range(len(self.goal.objectives)),
+            key=lambda i: self.goal.objectives[i].scale != "linear",
+        )
         self.axes = [order[0], order[-1]] if len(order) > 1 else order
 
     @property
     def question(self) -> str:
-        aims = listed([f"{'maximise' if o.maximise else 'minimise'} {self.stored.titled(o.metric.name)}" for o in self.goal.objectives])
-        limits = f", subject to {listed([str(each) for each in self.goal.constraints])}" if self.goal.constraints else ""
+        aims = listed(
+            [
+                f"{'maximise' if o.maximise else 'minimise'} {self.stored.titled(o.metric.name)}"
+                for o in self.goal.objectives
+            ]
+        )
+        limits = (
+            f", subject to {listed([str(each) for each in self.goal.constraints])}"
+            if self.goal.constraints
+            else ""
+        )
         size = self.stored.manifest["space_size"]
-        how_many = "a continuum of designs" if size is None else counted(size, "design") if size < 10**12 else f"about 10^{round(math.log10(size))} designs"
+        how_many = (
+            "a continuum of designs"
+            if size is None
+            else counted(size, "design")
+            if size < 10**12
+            else f"about 10^{round(math.log10(size))} designs"
+        )
         return f"Which designs {aims}{limits}? The choice is over {counted(len(self.stored.variables), 'variable')}: {how_many}."
 
     @property
@@ -62,10 +82,16 @@ class Findings:
         manifest = self.stored.manifest
         spent = counted(sum(run["evaluations"] for run in self.stored.runs), "evaluation")
         if not self.designs:
-            certainty = "No feasible design exists" if manifest["proven"] else f"No feasible design was found in {spent}"
+            certainty = (
+                "No feasible design exists"
+                if manifest["proven"]
+                else f"No feasible design was found in {spent}"
+            )
             return f"{certainty}. {manifest['nearest_miss']}."
         points = self.points.max() + 1
-        size = counted(len(self.designs), "design") + (f" at {counted(points, 'distinct point')}" if points < len(self.designs) else "")
+        size = counted(len(self.designs), "design") + (
+            f" at {counted(points, 'distinct point')}" if points < len(self.designs) else ""
+        )
         if manifest["proven"]:
             return f"The front is proven complete: {size}, and no other design is better."
         return f"The front is the best found in {spent}, and is not proven complete: {size}."
@@ -94,17 +120,27 @@ class Findings:
             why = "The front has no knee, so this is the design nearest to the ideal in every objective at once."
         picks = [Pick("Recommended", knee(scores), why)]
         for index, objective in enumerate(objectives if self.points.any() else ()):
-            picks.append(Pick(_superlative(objective), int(np.lexsort([*self.ranks.T[::-1], self.ranks[:, index]])[0])))
+            picks.append(
+                Pick(
+                    _superlative(objective),
+                    int(np.lexsort([*self.ranks.T[::-1], self.ranks[:, index]])[0]),
+                )
+            )
         return picks
 
     def differences(self, old: Record, new: Record) -> str:
-        texts = {name: (cell_text(old.get(name), 4), cell_text(new.get(name), 4)) for name in self.stored.variables}
+        texts = {
+            name: (cell_text(old.get(name), 4), cell_text(new.get(name), 4))
+            for name in self.stored.variables
+        }
         changes = [
             f"{name}: {after}" if is_blank(old.get(name)) else f"{name}: {before} → {after}"
             for name, (before, after) in texts.items()
             if before != after and not is_blank(new.get(name))
         ]
-        return "; ".join(changes[:8]) + (f"; and {len(changes) - 8} more" if len(changes) > 8 else "")
+        return "; ".join(changes[:8]) + (
+            f"; and {len(changes) - 8} more" if len(changes) > 8 else ""
+        )
 
     def change(self, old: Record, new: Record, objective: Objective) -> tuple[str, bool]:
         """The change in an objective as text, and whether it is within noise."""
@@ -112,10 +148,18 @@ class Findings:
         change = (new[source] - old[source]) * (1 if source == name else -1)
         errors = [row.get(f"{source}_se") for row in (old, new)]
         error = math.hypot(*(each for each in errors if each and not is_blank(each)))
-        text = ("+" if change > 0 else "") + plain_number(change, digits=3 if objective.scale != "linear" else 5)
+        text = ("+" if change > 0 else "") + plain_number(
+            change, digits=3 if objective.scale != "linear" else 5
+        )
         if objective.metric.scale == "log" and old[name] and change:
             ratio = new[name] / old[name]
-            text += f" ({ratio - 1:+.1%})" if 0.5 < ratio < 2 or not ratio else f" (÷ {1 / ratio:.3g})" if ratio < 1 else f" (× {ratio:.3g})"
+            text += (
+                f" ({ratio - 1:+.1%})"
+                if 0.5 < ratio < 2 or not ratio
+                else f" (÷ {1 / ratio:.3g})"
+                if ratio < 1
+                else f" (× {ratio:.3g})"
+            )
         return text, bool(error and abs(change) <= _NOISE * error)
 
     def steps(self) -> Table | None:
@@ -133,71 +177,135 @@ class Findings:
             (price, _), (gain, is_noise) = self.change(old, new, across), self.change(old, new, up)
             is_estimate = any(row.get(f"{up.source}_se") for row in (old, new))
             verdict = "within noise" if is_noise else "beyond noise" if is_estimate else "exact"
-            table.append([f"{first + 1} → {second + 1}", self.differences(old, new), price, gain, verdict])
+            table.append(
+                [f"{first + 1} → {second + 1}", self.differences(old, new), price, gain, verdict]
+            )
         caption = "A gain is within noise if it is under two standard errors of the difference."
         if len(self.goal.objectives) > 2:
             caption += f" These steps follow the designs that are best in {across.metric.name} and {up.metric.name} alone."
         if len(rows) > _MOST_STEPS + 1:
             caption += f" Thinned: the {len(rows) - 1:,} steps are joined into {_MOST_STEPS}."
-        columns = ["designs", "what changes", f"costs: {self.stored.titled(across.metric.name)}", f"buys: {self.stored.titled(up.metric.name)}", "the gain is"]
+        columns = [
+            "designs",
+            "what changes",
+            f"costs: {self.stored.titled(across.metric.name)}",
+            f"buys: {self.stored.titled(up.metric.name)}",
+            "the gain is",
+        ]
         return Table("Steps along the front", columns, table, caption)
 
     def baselines(self) -> Table | None:
         frame = self.stored.baselines
         if not len(frame):
             return None
-        names = dict.fromkeys(each.metric.name for each in (*self.goal.objectives, *self.goal.constraints))
+        names = dict.fromkeys(
+            each.metric.name for each in (*self.goal.objectives, *self.goal.constraints)
+        )
         metrics = [self.stored.metrics[name] for name in names]
         rows = [
             [row["baseline"], *(metric_text(row, each) for each in metrics), self._what_beats(row)]
             for row in frame.to_dict("records")
         ]
-        return Table("Baselines", ["baseline", *map(self.stored.titled, names), "what beats it"], rows)
+        return Table(
+            "Baselines", ["baseline", *map(self.stored.titled, names), "what beats it"], rows
+        )
 
     def _what_beats(self, baseline: Record) -> str:
         if not is_blank(baseline.get("error")):
             return f"It could not be evaluated: {baseline['error']}"
         values = {name: np.array([baseline[name]], float) for name in self.stored.metrics}
-        broken = [str(each) for each in self.goal.constraints if not each.met(values[each.metric.name])[0]]
+        broken = [
+            str(each) for each in self.goal.constraints if not each.met(values[each.metric.name])[0]
+        ]
         prefix = f"It breaks {listed(broken)}. " if broken else ""
         own = self.goal.losses(values)[0]
         gaps, slack = self.losses - own, rounding_tolerance(own)
         better = np.flatnonzero((gaps <= slack).all(axis=1) & (gaps < -slack).any(axis=1))
         if not len(better):
-            return prefix + ("Nothing: it is on the front." if (np.abs(gaps) <= slack).all(axis=1).any() else "Nothing on the front.")
+            return prefix + (
+                "Nothing: it is on the front."
+                if (np.abs(gaps) <= slack).all(axis=1).any()
+                else "Nothing on the front."
+            )
         examples = []
-        for row in dict.fromkeys(int(better[self.losses[better, axis].argmin()]) for axis in self.axes):
-            changes = [(o.metric.name, *self.change(baseline, self.designs[row], o)) for o in self.goal.objectives]
-            parts = [f"{name} {text}{', within noise' * is_noise}" for name, text, is_noise in changes]
+        for row in dict.fromkeys(
+            int(better[self.losses[better, axis].argmin()]) for axis in self.axes
+        ):
+            changes = [
+                (o.metric.name, *self.change(baseline, self.designs[row], o))
+                for o in self.goal.objectives
+            ]
+            parts = [
+                f"{name} {text}{', within noise' * is_noise}" for name, text, is_noise in changes
+            ]
             examples.append(f"design {row + 1} has {listed(parts)}")
         return f"{prefix}{counted(len(better), 'design')}: {'; '.join(examples)}."
 
     def provenance(self) -> list[Table]:
         manifest, study = self.stored.manifest, self.stored.manifest["study"]
         problem = study["problem"]
-        stated = {key: value for key, value in problem.items() if isinstance(value, int | float | str) and key != "title"}
-        settings: dict[str, Any] = {**stated, **(problem.get("parameters") or {}), **study["parameters"]}
-        settings |= {f"{name} (uncertain)": law for name, law in (problem.get("uncertain") or {}).items()}
-        settings |= {f"{name} (fixed)": value for name, value in study["fix"].items()} | study["statistics"]
-        inputs = ({manifest["study_file"]: manifest["study_hash"]} if manifest["study_file"] else {}) | manifest["inputs"]
+        stated = {
+            key: value
+            for key, value in problem.items()
+            if isinstance(value, int | float | str) and key != "title"
+        }
+        settings: dict[str, Any] = {
+            **stated,
+            **(problem.get("parameters") or {}),
+            **study["parameters"],
+        }
+        settings |= {
+            f"{name} (uncertain)": law for name, law in (problem.get("uncertain") or {}).items()
+        }
+        settings |= {f"{name} (fixed)": value for name, value in study["fix"].items()} | study[
+            "statistics"
+        ]
+        inputs = (
+            {manifest["study_file"]: manifest["study_hash"]} if manifest["study_file"] else {}
+        ) | manifest["inputs"]
         runs = self.stored.runs
         tables = [
-            Table("Settings", ["setting", "value"], [[name, _setting_text(value)] for name, value in settings.items()]),
+            Table(
+                "Settings",
+                ["setting", "value"],
+                [[name, _setting_text(value)] for name, value in settings.items()],
+            ),
             Table("Methods", ["metric", "how its published values were found"], self._methods()),
             Table(
                 "Runs",
                 ["optimiser", "seed", "evaluations", "failed", "seconds", "ended"],
-                [[r["optimiser"], str(r["seed"]), r["evaluations"], r["failed"], f"{r['seconds']:.3g}", r.get("ended", "stopped")] for r in runs],
+                [
+                    [
+                        r["optimiser"],
+                        str(r["seed"]),
+                        r["evaluations"],
+                        r["failed"],
+                        f"{r['seconds']:.3g}",
+                        r.get("ended", "stopped"),
+                    ]
+                    for r in runs
+                ],
                 " ".join(dict.fromkeys(note for run in runs for note in run.get("notes", ()))),
             ),
             Table(
                 "Failed evaluations",
                 ["optimiser", "seed", "count", "cause"],
-                [[r["optimiser"], str(r["seed"]), count, cause] for r in runs for cause, count in r["errors"].items()],
+                [
+                    [r["optimiser"], str(r["seed"]), count, cause]
+                    for r in runs
+                    for cause, count in r["errors"].items()
+                ],
                 "The five commonest causes in each run. Every one is in the stored evaluations.",
             ),
             Table("Inputs", ["file", "SHA-256"], list(map(list, inputs.items()))),
-            Table("Versions", ["library", "version"], [*map(list, manifest["versions"].items()), ["results format", str(manifest["format_version"])]]),
+            Table(
+                "Versions",
+                ["library", "version"],
+                [
+                    *map(list, manifest["versions"].items()),
+                    ["results format", str(manifest["format_version"])],
+                ],
+            ),
         ]
         return [table for table in tables if table.rows]
 
@@ -217,7 +325,9 @@ def _superlative(objective: Objective) -> str:
     name = objective.metric.name
     if name.lower() in ("cost", "investment", "price") and not objective.maximise:
         return "Cheapest"
-    if objective.scale != "linear" and objective.maximise == (objective.metric.scale == "log_complement"):
+    if objective.scale != "linear" and objective.maximise == (
+        objective.metric.scale == "log_complement"
+    ):
         return "Most reliable" if "reliab" in name.lower() else f"Most reliable (by {name})"
     return f"{'Highest' if objective.maximise else 'Lowest'} {name}"
 
@@ -225,4 +335,8 @@ def _superlative(objective: Objective) -> str:
 def _setting_text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_setting_text(item)}" for key, item in value.items())
-    return f"[{', '.join(map(_setting_text, value))}]" if isinstance(value, list) else cell_text(value, 12)
+    return (
+        f"[{', '.join(map(_setting_text, value))}]"
+        if isinstance(value, list)
+        else cell_text(value, 12)
+    )

@@ -32,7 +32,11 @@ class Dimension:
 
     def errors(self, frame: pd.DataFrame) -> Floats:
         name = f"{self.column}_se"
-        return np.nan_to_num(frame[name].to_numpy(float, na_value=np.nan)) if name in frame else np.zeros(len(frame))
+        return (
+            np.nan_to_num(frame[name].to_numpy(float, na_value=np.nan))
+            if name in frame
+            else np.zeros(len(frame))
+        )
 
 
 def dimension(stored: Stored, metric: Metric) -> Dimension:
@@ -54,7 +58,9 @@ class FrontView:
         metrics = [findings.goal.objectives[axis].metric for axis in findings.axes]
         self.y = dimension(stored, metrics[-1])
         others = [*metrics[:-1], *(each.metric for each in findings.goal.constraints)]
-        across = [each for metric in others if (each := dimension(stored, metric)).column != self.y.column]
+        across = [
+            each for metric in others if (each := dimension(stored, metric)).column != self.y.column
+        ]
         self.x = across[0] if across else Dimension("evaluation", Axis("evaluation"))
         self.front = stored.front
         self.evaluated = sum(run["evaluations"] for run in stored.runs)
@@ -71,7 +77,9 @@ class FrontView:
             seen = stored.outcomes(run)
             if len(seen) > share:
                 near = np.flatnonzero(seen["feasible"].to_numpy() & self._is_in_view(seen))
-                rows = np.union1d(evenly(np.arange(len(seen)), share // 3), evenly(near, 2 * share // 3))
+                rows = np.union1d(
+                    evenly(np.arange(len(seen)), share // 3), evenly(near, 2 * share // 3)
+                )
                 seen, is_thinned = seen.iloc[rows], True
             parts.append(seen)
         return pd.concat(parts, ignore_index=True), is_thinned
@@ -106,11 +114,19 @@ class FrontView:
         stored = self.findings.stored
         if len(stored.front) < 2 or along.column == "evaluation" or len(self.findings.axes) < 2:
             return None
-        values = np.concatenate([along.of(stored.front), along.of(stored.baselines), [place for place, _ in self.limits(along)]])
+        values = np.concatenate(
+            [
+                along.of(stored.front),
+                along.of(stored.baselines),
+                [place for place, _ in self.limits(along)],
+            ]
+        )
         values = values[np.isfinite(values) & ((values > 0) | (not along.axis.log))]
         stretched = np.log10(values) if along.axis.log else values
         if not np.ptp(stretched):
             return None
-        ends = np.array([stretched.min(), stretched.max()]) + np.ptp(stretched) * np.array([-0.07, 0.12])
+        ends = np.array([stretched.min(), stretched.max()]) + np.ptp(stretched) * np.array(
+            [-0.07, 0.12]
+        )
         low, high = 10**ends if along.axis.log else ends
         return float(low), float(high)

@@ -30,7 +30,11 @@ class Merged(Stored):
         for part in parts:
             for run in part.runs:
                 setting = (part.manifest["study"]["optimisers"][run["optimiser"]], run.get("met"))
-                names = (run["optimiser"], f"{run['optimiser']} ({part.folder.name})", f"{run['optimiser']} ({part.folder})")
+                names = (
+                    run["optimiser"],
+                    f"{run['optimiser']} ({part.folder.name})",
+                    f"{run['optimiser']} ({part.folder})",
+                )
                 name = next(each for each in names if labels.setdefault(each, setting) == setting)
                 self._origins.setdefault((name, run["seed"]), (part, run))
         self.manifest = first.manifest | {
@@ -49,7 +53,11 @@ class Merged(Stored):
         fronts = []
         for (name, seed), (part, run) in self._origins.items():
             every = part.run_fronts
-            fronts.append(every[(every["optimiser"] == run["optimiser"]) & (every["seed"] == seed)].assign(optimiser=name))
+            fronts.append(
+                every[(every["optimiser"] == run["optimiser"]) & (every["seed"] == seed)].assign(
+                    optimiser=name
+                )
+            )
         return pd.concat(fronts, ignore_index=True)
 
     @cached_property
@@ -62,8 +70,15 @@ class Merged(Stored):
 
 def _check_comparable(first: Stored, other: Stored) -> None:
     differences = study_differences(first.manifest["study"], other.manifest["study"])
-    hashes = [{Path(name).name: digest for name, digest in each.manifest["inputs"].items()} for each in (first, other)]
-    differences += [f"{name} differs" for name, digest in hashes[0].items() if hashes[1].get(name, digest) != digest]
+    hashes = [
+        {Path(name).name: digest for name, digest in each.manifest["inputs"].items()}
+        for each in (first, other)
+    ]
+    differences += [
+        f"{name} differs"
+        for name, digest in hashes[0].items()
+        if hashes[1].get(name, digest) != digest
+    ]
     if differences:
         cause = f"cannot be compared with {first.folder}, as it is not the same problem: {differences[0]}"
         raise InputError(Fault(cause, other.folder))

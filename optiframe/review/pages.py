@@ -34,7 +34,10 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        environment.filters |= {"cell": lambda value: cell_text(value, 4), "script_json": _script_json}
+        environment.filters |= {
+            "cell": lambda value: cell_text(value, 4),
+            "script_json": _script_json,
+        }
         environment.tests["figure"] = lambda value: isinstance(value, Figure)
         environment.globals |= {"page": self, "plotly": _plotly_script}
         return environment.get_template(template).render(**values)
@@ -48,4 +51,6 @@ def _script_json(value: Any) -> Markup:
 def _plotly_script() -> Markup:
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
-    return Markup((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8"))
+    return Markup(
+        (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    )

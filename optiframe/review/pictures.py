@@ -18,7 +18,13 @@ from optiframe.review.front_view import Dimension, FrontView
 from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.stored import Stored
 
-_WIDE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
+_WIDE_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Microsoft YaHei",
+    "PingFang SC",
+    "Arial Unicode MS",
+)
 
 
 @contextmanager
@@ -41,28 +47,67 @@ def draw_front(stored: Stored, axes: Any) -> None:
     with _style():
         for is_feasible, name, marker in ((False, "infeasible", "x"), (True, "dominated", "o")):
             if len(rest := view.behind[view.behind["feasible"] == is_feasible]):
-                axes.scatter(x.of(rest), y.of(rest), 8, GREY, marker=marker, linewidths=0.6, label=name)
+                axes.scatter(
+                    x.of(rest), y.of(rest), 8, GREY, marker=marker, linewidths=0.6, label=name
+                )
         if len(front):
-            errors = {f"{letter}err": 2 * e for letter, along in (("x", x), ("y", y)) if (e := along.errors(front)).any()}
+            errors = {
+                f"{letter}err": 2 * e
+                for letter, along in (("x", x), ("y", y))
+                if (e := along.errors(front)).any()
+            }
             size = 5 if len(front) < 150 else 2.5
-            axes.errorbar(x.of(front), y.of(front), fmt="o", color=BLUE, markersize=size, elinewidth=1, label="front", **errors)
+            axes.errorbar(
+                x.of(front),
+                y.of(front),
+                fmt="o",
+                color=BLUE,
+                markersize=size,
+                elinewidth=1,
+                label="front",
+                **errors,
+            )
             best = front.iloc[[view.findings.picks[0].row]]
-            axes.scatter(x.of(best), y.of(best), 220, VERMILION, marker="*", edgecolors="white", zorder=4, label="recommended")
+            axes.scatter(
+                x.of(best),
+                y.of(best),
+                220,
+                VERMILION,
+                marker="*",
+                edgecolors="white",
+                zorder=4,
+                label="recommended",
+            )
         if len(baselines := stored.baselines) and x.column != "evaluation":
             places = x.of(baselines), y.of(baselines)
-            axes.scatter(*places, 40, marker="D", facecolors="none", edgecolors=GREEN, linewidths=1.5, zorder=3, label="baselines")
+            axes.scatter(
+                *places,
+                40,
+                marker="D",
+                facecolors="none",
+                edgecolors=GREEN,
+                linewidths=1.5,
+                zorder=3,
+                label="baselines",
+            )
             for name, *place in zip(baselines["baseline"], *places, strict=True):
-                axes.annotate(name, place, (0, 7), textcoords="offset points", ha="center", fontsize=8)
+                axes.annotate(
+                    name, place, (0, 7), textcoords="offset points", ha="center", fontsize=8
+                )
         _frame(view, x, axes.xaxis, axes.set_xscale, axes.set_xlim, axes.axvline)
         _frame(view, y, axes.yaxis, axes.set_yscale, axes.set_ylim, axes.axhline)
         standing = "proven complete" if stored.manifest["proven"] else "best found"
-        axes.set_title(f"{stored.manifest['title']} ({standing if len(front) else 'nothing feasible'})")
+        axes.set_title(
+            f"{stored.manifest['title']} ({standing if len(front) else 'nothing feasible'})"
+        )
         axes.grid(color="#E6E9EC")
         axes.set_axisbelow(True)
         axes.legend(fontsize=9)
 
 
-def _frame(view: FrontView, along: Dimension, axis: Any, set_scale: Any, set_range: Any, line: Any) -> None:
+def _frame(
+    view: FrontView, along: Dimension, axis: Any, set_scale: Any, set_range: Any, line: Any
+) -> None:
     for place, text in view.limits(along):
         line(place, color=INK, linestyle="--", linewidth=1, label=text)
     set_scale("log" if along.axis.log else "linear")
@@ -74,7 +119,9 @@ def _frame(view: FrontView, along: Dimension, axis: Any, set_scale: Any, set_ran
         axis.set_major_locator(LogLocator(subs=steps) if high / low > 5 else MaxNLocator(6))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
         axis.set_minor_formatter(NullFormatter())
-    axis.set_label_text(along.axis.title, parse_math=False, fontfamily=matplotlib.rcParams["font.family"])
+    axis.set_label_text(
+        along.axis.title, parse_math=False, fontfamily=matplotlib.rcParams["font.family"]
+    )
 
 
 def save_front(stored: Stored, file: IO[bytes], extension: str) -> None:
@@ -84,4 +131,8 @@ def save_front(stored: Stored, file: IO[bytes], extension: str) -> None:
         draw_front(stored, figure.subplots())
         figure.savefig(file, format=extension, dpi=200)
     if extension != "svg" and any("missing from font" in str(each.message) for each in caught):
-        warnings.warn("no installed font has some of the labels' characters; .svg keeps them", OptiframeWarning, stacklevel=2)
+        warnings.warn(
+            "no installed font has some of the labels' characters; .svg keeps them",
+            OptiframeWarning,
+            stacklevel=2,
+        )

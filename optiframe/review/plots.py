@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.exhibits import Axis, Contours, Figure, Series, to_plain
-from optiframe.review.palette import COLOURS, INK, SYMBOLS
+from optiframe.review.palette import COLOURS, GREY, INK, SYMBOLS
 
 Spec = dict[str, Any]
 
@@ -29,8 +29,18 @@ def short(values: Any) -> Any:
 def axis_spec(axis: Axis) -> Spec:
     if axis.hidden:
         return {"visible": False}
-    spec: Spec = {"title": {"text": literal(axis.title), "standoff": 10}, "automargin": True, "zeroline": False}
-    spec |= {"gridcolor": "#E6E9EC", "linecolor": "#8A9199", "showline": True, "ticks": "outside", "exponentformat": "power"}
+    spec: Spec = {
+        "title": {"text": literal(axis.title), "standoff": 10},
+        "automargin": True,
+        "zeroline": False,
+    }
+    spec |= {
+        "gridcolor": "#E6E9EC",
+        "linecolor": "#8A9199",
+        "showline": True,
+        "ticks": "outside",
+        "exponentformat": "power",
+    }
     return spec | ({"type": "log", "minorloglabels": "complete"} if axis.log else {})
 
 
@@ -49,7 +59,13 @@ def layout(x: Axis, y: Axis, height: int = 420) -> Spec:
 def error_bars(errors: Any, colour: str) -> Spec:
     """Two standard errors each way."""
     doubled = 2 * np.nan_to_num(np.array(errors, float))
-    return {"array": short(doubled), "color": colour, "thickness": 1, "width": 3, "visible": bool(doubled.any())}
+    return {
+        "array": short(doubled),
+        "color": colour,
+        "thickness": 1,
+        "width": 3,
+        "visible": bool(doubled.any()),
+    }
 
 
 def figure_spec(figure: Figure) -> Spec:
@@ -64,7 +80,12 @@ def figure_spec(figure: Figure) -> Spec:
     spec = layout(figure.x, figure.y, 520 if on_a_map or figure.x.hidden else 380)
     spec["showlegend"] = len(series) > 1
     if bars := [layer for layer in series if layer.style == "bars"]:
-        spec["yaxis"] |= {"type": "category", "autorange": "reversed", "showgrid": False, "dtick": 1}
+        spec["yaxis"] |= {
+            "type": "category",
+            "autorange": "reversed",
+            "showgrid": False,
+            "dtick": 1,
+        }
         spec["height"] = 90 + 24 * len(bars[0].y) * len(bars)
     elif series and all(isinstance(each, str) for each in series[0].x):
         spec["xaxis"]["type"] = "category"
@@ -79,7 +100,9 @@ def _series(series: Series, index: int) -> Spec:
     colour, symbol = COLOURS[index % len(COLOURS)], SYMBOLS[index % len(SYMBOLS)]
     trace: Spec = {"name": literal(series.name), "x": _values(series.x), "y": _values(series.y)}
     if series.error is not None:
-        trace["error_x" if series.style == "bars" else "error_y"] = error_bars(series.error, INK if series.style == "bars" else colour)
+        trace["error_x" if series.style == "bars" else "error_y"] = error_bars(
+            series.error, INK if series.style == "bars" else colour
+        )
     if series.style == "bars":
         return trace | {"type": "bar", "orientation": "h", "marker": {"color": colour}}
     count = len(series.x)
@@ -87,19 +110,47 @@ def _series(series: Series, index: int) -> Spec:
     marker: Spec = {"color": colour, "symbol": symbol, "size": 7}
     mode = "lines"
     if series.style == "points":
-        mode, marker = "markers", marker | {"size": 11 if count < 300 else 5, "line": {"color": "white", "width": 1}}
+        mode, marker = (
+            "markers",
+            marker | {"size": 11 if count < 300 else 5, "line": {"color": "white", "width": 1}},
+        )
+    elif series.style == "faint":
+        line |= {"color": GREY, "width": 1.2}
     elif series.style == "path":
         mode, line = "lines+markers", line | {"width": 1.5}
-        marker |= {"size": [12] + [0] * (count - 1), "color": "white", "opacity": 1, "line": {"color": colour, "width": 2}}
-    elif series.style == "line" and count <= 30 and len(set(trace["x"])) == count and None not in trace["x"]:
+        marker |= {
+            "size": [12] + [0] * (count - 1),
+            "color": "white",
+            "opacity": 1,
+            "line": {"color": colour, "width": 2},
+        }
+    elif (
+        series.style == "line"
+        and count <= 30
+        and len(set(trace["x"])) == count
+        and None not in trace["x"]
+    ):
         mode = "lines+markers"
     if series.labels:
         mode, trace["text"] = f"{mode}+text", [literal(each) for each in series.labels]
-    return trace | {"type": "scatter", "mode": mode, "line": line, "marker": marker, "textposition": "top center", "cliponaxis": False}
+    return trace | {
+        "type": "scatter",
+        "mode": mode,
+        "line": line,
+        "marker": marker,
+        "textposition": "top center",
+        "cliponaxis": False,
+    }
 
 
 def _contours(layer: Contours) -> list[Spec]:
-    grid = {"type": "contour", "x": short(layer.x), "y": short(layer.y), "z": short(layer.z), "name": literal(layer.name)}
+    grid = {
+        "type": "contour",
+        "x": short(layer.x),
+        "y": short(layer.y),
+        "z": short(layer.z),
+        "name": literal(layer.name),
+    }
     filled = grid | {
         "colorscale": [[0, "#F7FBFF"], [1, "#7FA6C9"]],
         "contours": {"showlabels": True, "labelfont": {"size": 10, "color": "#44505C"}},
@@ -109,5 +160,9 @@ def _contours(layer: Contours) -> list[Spec]:
     if layer.outline is None or not math.isfinite(layer.outline):
         return [filled]
     level = {"coloring": "none", "start": layer.outline, "end": layer.outline, "size": 1}
-    outline = grid | {"contours": level, "line": {"color": INK, "width": 2, "dash": "dash"}, "showscale": False}
+    outline = grid | {
+        "contours": level,
+        "line": {"color": INK, "width": 2, "dash": "dash"},
+        "showscale": False,
+    }
     return [filled, outline | {"showlegend": False, "hoverinfo": "skip"}]

@@ -29,7 +29,9 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
     findings = Findings(stored)
     view, page = FrontView(findings), Page()
     rows = _rows_that_fit(findings)
-    drawn = np.union1d(evenly(rows, MOST_POINTS), [pick.row for pick in findings.picks]).astype(np.int64)
+    drawn = np.union1d(evenly(rows, MOST_POINTS), [pick.row for pick in findings.picks]).astype(
+        np.int64
+    )
     page.plots["front-plot"] = front_spec(view, drawn)
     data = _table_data(findings, view, rows)
     if has_parallel := len(stored.goal.objectives) > 2 and len(rows) > 0:
@@ -41,9 +43,11 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
     searched = [run for run in stored.runs if run.get("exhibits")]
     total = len(findings.designs)
     thinned = [
-        f"the grey designs are a sample of {len(view.behind):,} of the {view.evaluated:,} evaluated" * view.is_thinned,
+        f"the grey designs are a sample of {len(view.behind):,} of the {view.evaluated:,} evaluated"
+        * view.is_thinned,
         f"the plot draws {len(drawn):,} of the front's {total:,} designs" * (len(drawn) < total),
-        f"the parallel coordinates draw {MOST_LINES} of them" * (has_parallel and total > MOST_LINES),
+        f"the parallel coordinates draw {MOST_LINES} of them"
+        * (has_parallel and total > MOST_LINES),
         f"the table lists {len(rows):,} of them" * (len(rows) < total),
     ]
     text = page.render(
@@ -66,10 +70,14 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
 def _cells(findings: Findings, design: Record) -> list[Any]:
     """A number is [value, text], so that it sorts as one."""
     stored = findings.stored
-    metrics = [[short(float(design[name])), metric_text(design, each)] for name, each in stored.metrics.items()]
+    metrics = [
+        [short(float(design[name])), metric_text(design, each)]
+        for name, each in stored.metrics.items()
+    ]
     values = (design[name] for name in stored.variables)
     return metrics + [
-        [short(v), cell_text(v)] if type(v) in (int, float) and not is_blank(v) else cell_text(v) for v in values
+        [short(v), cell_text(v)] if type(v) in (int, float) and not is_blank(v) else cell_text(v)
+        for v in values
     ]
 
 

@@ -32,8 +32,12 @@ def read_frame(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
         raise InputError(Fault(f"cannot be read: {error}", path)) from None
     frame = table.to_pandas()
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if column.null_count and (pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)):
-            frame[name] = frame[name].astype("Int64" if pa.types.is_integer(column.type) else "boolean")
+        if column.null_count and (
+            pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)
+        ):
+            frame[name] = frame[name].astype(
+                "Int64" if pa.types.is_integer(column.type) else "boolean"
+            )
     return frame
 
 
@@ -95,13 +99,22 @@ class Stored:
     def goal(self) -> Goal:
         study, metrics = self.manifest["study"], self.metrics
         return Goal(
-            tuple(Objective(metrics[each["metric"]], each["maximise"]) for each in study["objectives"]),
-            tuple(Constraint(metrics[c["metric"]], c["relation"], c["limit"]) for c in study["constraints"]),
+            tuple(
+                Objective(metrics[each["metric"]], each["maximise"]) for each in study["objectives"]
+            ),
+            tuple(
+                Constraint(metrics[c["metric"]], c["relation"], c["limit"])
+                for c in study["constraints"]
+            ),
         )
 
     def numbers(self, frame: pd.DataFrame) -> dict[str, Floats]:
         """The metrics of a frame, in the form that a Goal takes."""
-        return {name: frame[name].to_numpy(float, na_value=np.nan) for name in self.metrics if name in frame}
+        return {
+            name: frame[name].to_numpy(float, na_value=np.nan)
+            for name in self.metrics
+            if name in frame
+        }
 
     def scores(self, frame: pd.DataFrame) -> Floats:
         return self.goal.scores(self.numbers(frame))
@@ -111,5 +124,8 @@ class Stored:
 
     def titled(self, name: str) -> str:
         """A metric's or variable's name with its unit."""
-        units = {each["name"]: each["unit"] for each in (*self.manifest["variables"], *self.manifest["metrics"])}
+        units = {
+            each["name"]: each["unit"]
+            for each in (*self.manifest["variables"], *self.manifest["metrics"])
+        }
         return f"{name} ({units[name]})" if units.get(name) else name

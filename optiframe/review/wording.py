@@ -27,7 +27,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def is_blank(value: Any) -> bool:
-    return value is None or type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
+    return (
+        value is None
+        or type(value).__name__ == "NAType"
+        or (isinstance(value, float) and math.isnan(value))
+    )
 
 
 def plain_number(value: float, scale: Scale = "linear", digits: int = 6) -> str:
@@ -68,10 +72,19 @@ def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
     if value is None or is_blank(value):
         return INACTIVE
     method = row.get(f"{metric.name}_method")
-    return estimate_text(value, 0.0 if error is None or is_blank(error) else error, None if is_blank(method) else method, metric.scale)
+    return estimate_text(
+        value,
+        0.0 if error is None or is_blank(error) else error,
+        None if is_blank(method) else method,
+        metric.scale,
+    )
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
     if is_blank(value):
         return INACTIVE
-    return plain_number(float(value), digits=digits) if isinstance(value, float | np.floating) else label(value)
+    return (
+        plain_number(float(value), digits=digits)
+        if isinstance(value, float | np.floating)
+        else label(value)
+    )

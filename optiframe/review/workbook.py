@@ -26,8 +26,12 @@ def write_workbook(stored: Stored, file: IO[bytes]) -> None:
         if findings.picks:
             row = findings.picks[0].row + 1
             shade = workbook.add_format({"bg_color": "#FCF0E7", "bold": True})
-            front.conditional_format(row, 0, row, len(stored.front.columns) - 1, {"type": "no_errors", "format": shade})
-            front.insert_chart(1, len(stored.front.columns) + 1, _chart(workbook, FrontView(findings)))
+            front.conditional_format(
+                row, 0, row, len(stored.front.columns) - 1, {"type": "no_errors", "format": shade}
+            )
+            front.insert_chart(
+                1, len(stored.front.columns) + 1, _chart(workbook, FrontView(findings))
+            )
 
 
 def _write_row(sheet: Any, row: int, values: Sequence[Any], formats: Sequence[Any]) -> None:
@@ -46,12 +50,16 @@ def _sheet(workbook: Any, name: str, stored: Stored, frame: pd.DataFrame, headin
     patterns = {"log": "0.0000E+00", "log_complement": "0.0000000000", "linear": "General"}
     by_column = {name: patterns[metric.scale] for name, metric in stored.metrics.items()}
     by_column |= {f"{name}_se": "0.0E+00" for name in stored.metrics}
-    formats = [workbook.add_format({"num_format": by_column.get(column, "General")}) for column in frame]
+    formats = [
+        workbook.add_format({"num_format": by_column.get(column, "General")}) for column in frame
+    ]
     _write_row(sheet, 0, list(frame), [heading] * len(formats))
     for row, values in enumerate(frame.to_dict("split")["data"], 1):
         _write_row(sheet, row, values, formats)
     for index, column in enumerate(frame):
-        longest = max((len(value) for value in frame[column].head(500) if isinstance(value, str)), default=10)
+        longest = max(
+            (len(value) for value in frame[column].head(500) if isinstance(value, str)), default=10
+        )
         sheet.set_column(index, index, min(max(longest, len(column) + 2) + 2, 50))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), len(formats) - 1)
@@ -63,11 +71,24 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
     bold = workbook.add_format({"bold": True})
     units = [[name, metric.unit] for name, metric in stored.metrics.items() if metric.unit]
     lines: list[tuple[Sequence[Any], Any]] = [([stored.manifest["title"]], bold)]
-    lines += [([text], None) for text in (findings.question, findings.standing, *stored.manifest["assumptions"])]
-    lines += [([f"{pick.title}: row {pick.row + 2} of the sheet Front. {pick.why}"], None) for pick in findings.picks]
-    tables = [("Units", ["metric", "unit"], units), *((t.title, t.columns, t.rows) for t in findings.provenance())]
+    lines += [
+        ([text], None)
+        for text in (findings.question, findings.standing, *stored.manifest["assumptions"])
+    ]
+    lines += [
+        ([f"{pick.title}: row {pick.row + 2} of the sheet Front. {pick.why}"], None)
+        for pick in findings.picks
+    ]
+    tables = [
+        ("Units", ["metric", "unit"], units),
+        *((t.title, t.columns, t.rows) for t in findings.provenance()),
+    ]
     for title, columns, rows in tables:
-        lines += [([], None), ([title], bold), (columns, heading), *((row, None) for row in rows)] if rows else []
+        lines += (
+            [([], None), ([title], bold), (columns, heading), *((row, None) for row in rows)]
+            if rows
+            else []
+        )
     for row, (values, style) in enumerate(lines):
         _write_row(sheet, row, values, [style] * len(values))
     sheet.set_column(0, 1, 36)
@@ -77,15 +98,32 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
 def _chart(workbook: Any, view: FrontView) -> Any:
     stored = view.findings.stored
     chart = workbook.add_chart({"type": "scatter"})
-    for name, frame, shape, colour in (("Front", stored.front, "circle", BLUE), ("Baselines", stored.baselines, "diamond", GREEN)):
+    for name, frame, shape, colour in (
+        ("Front", stored.front, "circle", BLUE),
+        ("Baselines", stored.baselines, "diamond", GREEN),
+    ):
         if len(frame) and view.y.column in frame:
-            x, y = (list(frame).index(each.column) if each.column in frame else None for each in (view.x, view.y))
+            x, y = (
+                list(frame).index(each.column) if each.column in frame else None
+                for each in (view.x, view.y)
+            )
             chart.add_series(
                 {
                     "name": name,
-                    "categories": [name, 1, y if x is None else x, len(frame), y if x is None else x],
+                    "categories": [
+                        name,
+                        1,
+                        y if x is None else x,
+                        len(frame),
+                        y if x is None else x,
+                    ],
                     "values": [name, 1, y, len(frame), y],
-                    "marker": {"type": shape, "size": 7, "fill": {"color": colour}, "border": {"none": True}},
+                    "marker": {
+                        "type": shape,
+                        "size": 7,
+                        "fill": {"color": colour},
+                        "border": {"none": True},
+                    },
                 }
             )
 
@@ -93,9 +131,21 @@ def _chart(workbook: Any, view: FrontView) -> Any:
         along = along if along.column in stored.front else view.y
         values = along.of(stored.front)
         is_wide = along.axis.log and not along.flipped and values.max() > 30 * values.min()
-        options: dict[str, Any] = {"name": _not_a_reference(stored.titled(along.column)), "label_position": "low", "crossing": "min"}
+        options: dict[str, Any] = {
+            "name": _not_a_reference(stored.titled(along.column)),
+            "label_position": "low",
+            "crossing": "min",
+        }
         if not is_wide and not along.flipped and (limits := view.range(along)):
-            options |= {"min": limits[0], "max": limits[1], "num_format": "0.00E+00" if limits[1] < 0.01 else "0.000" if limits[1] < 10 else "0"}
+            options |= {
+                "min": limits[0],
+                "max": limits[1],
+                "num_format": "0.00E+00"
+                if limits[1] < 0.01
+                else "0.000"
+                if limits[1] < 10
+                else "0",
+            }
         return options | ({"log_base": 10} if is_wide else {})
 
     chart.set_x_axis(axis(view.x))

@@ -100,14 +100,20 @@ class _Site:
             (self.root / folder).mkdir(parents=True, exist_ok=True)
         blueprint = cloudpickle.loads(parcel.blueprint)
         document = replace(blueprint.recipe.document, file=self.root / parcel.problem_file)
-        self.blueprint = packed(replace(blueprint, recipe=replace(blueprint.recipe, document=document)))
+        self.blueprint = packed(
+            replace(blueprint, recipe=replace(blueprint.recipe, document=document))
+        )
         self.processes: dict[int, WorkerProcess] = {}
 
     def evaluate(self, codes: Floats, job: Job) -> tuple[Outcome, float]:
         folder = str(self.root / self.parcel.working_folder)
         spare = WorkerProcess(self.blueprint, folder, self.parcel.time_limit)
-        outcome, seconds = self.processes.setdefault(threading.get_ident(), spare).evaluate(codes, job)
-        return Outcome(outcome.columns, self._on_client(outcome.read), self._on_client(outcome.written)), seconds
+        outcome, seconds = self.processes.setdefault(threading.get_ident(), spare).evaluate(
+            codes, job
+        )
+        return Outcome(
+            outcome.columns, self._on_client(outcome.read), self._on_client(outcome.written)
+        ), seconds
 
     def _on_client(self, paths: frozenset[Path]) -> frozenset[Path]:
         inside = (path.relative_to(self.root) for path in paths if path.is_relative_to(self.root))
@@ -144,14 +150,18 @@ class DaskWorkers(ParallelDispatcher):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask: install optiframe with its [dask] extra") from None
+            raise InputError(
+                "--scheduler needs Dask: install optiframe with its [dask] extra"
+            ) from None
         self._parcel = Parcel.of(study)
         try:
             self._client = Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
         # A task's result, unlike scattered data, is made again if its worker is lost.
-        self._shared = self._client.submit(cloudpickle.loads, cloudpickle.dumps(self._parcel), pure=False)
+        self._shared = self._client.submit(
+            cloudpickle.loads, cloudpickle.dumps(self._parcel), pure=False
+        )
         self._threads, self._counted = 0, -float("inf")
         self._last_staffed = time.monotonic()
         self._in_flight: set[Any] = set()
@@ -184,7 +194,9 @@ class DaskWorkers(ParallelDispatcher):
             except OptiframeError as error:
                 result.set_exception(error)
             except BaseException as error:
-                result.set_exception(OptiframeError(f"a Dask worker failed: {type(error).__name__}: {error}"))
+                result.set_exception(
+                    OptiframeError(f"a Dask worker failed: {type(error).__name__}: {error}")
+                )
 
         remote = self._client.submit(_evaluate_there, self._shared, codes, job, pure=False)
         self._in_flight.add(remote)

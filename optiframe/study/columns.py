@@ -42,7 +42,10 @@ def stacked(parts: Sequence[Columns]) -> Columns:
     examples = {name: column for part in parts for name, column in part.items()}
     return {
         name: np.concatenate(
-            [part[name] if name in part else blank_like(example, len(part[ERROR])) for part in parts]
+            [
+                part[name] if name in part else blank_like(example, len(part[ERROR]))
+                for part in parts
+            ]
         )
         for name, example in examples.items()
     }

@@ -70,14 +70,21 @@ class Study:
 
 
 def is_study(document: Document) -> bool:
-    return "kind" not in document.data and "function" not in document.data and any(
-        key in document.data for key in ("problem", "minimise", "minimize", "maximise", "maximize")
+    return (
+        "kind" not in document.data
+        and "function" not in document.data
+        and any(
+            key in document.data
+            for key in ("problem", "minimise", "minimize", "maximise", "maximize")
+        )
     )
 
 
 def load_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
     if "kind" in document.data and "problem" not in document.data:
-        cause = "is a problem, not a study; a study names it with 'problem:' and says what to minimise"
+        cause = (
+            "is a problem, not a study; a study names it with 'problem:' and says what to minimise"
+        )
         raise InputError(Fault(cause, document.file))
     return _Resolver(document).study(overrides or {})
 
@@ -145,7 +152,9 @@ class _Resolver:
         goal = self._goal(model, statistics)
         baselines = self._baselines(model)
         with self._at("fix"):
-            evaluator = Evaluator(Blueprint(recipe, self.file.fix, statistics), model, watch.folders)
+            evaluator = Evaluator(
+                Blueprint(recipe, self.file.fix, statistics), model, watch.folders
+            )
         for name in model.problem.space:
             if name in RESERVED:
                 cause = "is the name of a column of the results; call the variable something else"
@@ -156,7 +165,9 @@ class _Resolver:
             raise InputError(*in_file_order(self.faults))
         uncertain = bool(evaluator.sampler.uncertain)
         separable = None if uncertain else model.problem.separable
-        task = Task(evaluator.space, goal, self.file.budget.evaluations, separable, statistics, uncertain)
+        task = Task(
+            evaluator.space, goal, self.file.budget.evaluations, separable, statistics, uncertain
+        )
         for index, (name, optimiser) in enumerate(optimisers.items()):
             with self._at("optimisers", index):
                 if reason := optimiser.refusal(task):
@@ -164,7 +175,9 @@ class _Resolver:
         if self.faults:
             raise InputError(*self.faults)
         inputs = frozenset(watch.inputs | optimiser_files.inputs)
-        return Study(self.document, self.file, evaluator, task, optimisers, baselines, self.named, inputs)
+        return Study(
+            self.document, self.file, evaluator, task, optimisers, baselines, self.named, inputs
+        )
 
     def _recipe(self, overrides: Mapping[str, Any]) -> Recipe | None:
         given = self.file.problem
@@ -190,7 +203,9 @@ class _Resolver:
             self._check_uncertain(document)
         if self.file.samples:
             added["samples"] = self.file.samples.model_dump()
-        return Recipe(replace(document, data=document.data | added), {**self.file.parameters, **overrides})
+        return Recipe(
+            replace(document, data=document.data | added), {**self.file.parameters, **overrides}
+        )
 
     def _check_uncertain(self, problem: Document) -> None:
         """A study may make one of the problem's parameters uncertain."""
@@ -206,7 +221,9 @@ class _Resolver:
         found: dict[str, Optimiser] = {}
         for index, section in enumerate(self.file.optimisers):
             with self._at("optimisers", index):
-                name, optimiser = make_optimiser(section.name, section.model_extra or {}, self.document.folder)
+                name, optimiser = make_optimiser(
+                    section.name, section.model_extra or {}, self.document.folder
+                )
                 if (section.label or name) in found and not section.label and section.model_extra:
                     name += f"({', '.join(f'{k}={v}' for k, v in section.model_extra.items())})"
                 if (section.label or name) in found:
@@ -242,12 +259,16 @@ class _Resolver:
                     if name in self.named:
                         raise ValueError(f"'{name}' is already an objective")
                     self.named[name] = place
-                    objectives.append(Objective(_metric(model, statistics, name), key == "maximise"))
+                    objectives.append(
+                        Objective(_metric(model, statistics, name), key == "maximise")
+                    )
         for index, text in enumerate(self.file.constraints):
             with self._at("constraints", index) as place:
                 for name, relation, limit in comparisons(text, known, model.source.parameters):
                     self.named.setdefault(name, place)
-                    constraints.append(Constraint(_metric(model, statistics, name), relation, limit))
+                    constraints.append(
+                        Constraint(_metric(model, statistics, name), relation, limit)
+                    )
         return Goal(tuple(objectives), tuple(constraints))
 
     def _baselines(self, model: Model) -> dict[str, Floats]:

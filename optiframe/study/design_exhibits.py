@@ -18,14 +18,26 @@ def design_exhibits(evaluator: Evaluator, design: Designs, seed: int) -> list[Ex
     count = min(sampler.count(final=True), 1024)
     samples = sampler.sample(design, Context(seed), count)
     caption = f"Over {count:,} Latin hypercube samples of {', '.join(sampler.uncertain)}."
-    of_interest = {each.of for each in evaluator.blueprint.statistics.values()} or set(samples.values)
+    of_interest = {each.of for each in evaluator.blueprint.statistics.values()} or set(
+        samples.values
+    )
     rows = []
     for name, (values,) in samples.values.items():
         if np.isfinite(values).all() and np.ptp(values):
-            rows.append([name, values.mean(), values.std(ddof=1), *np.quantile(values, [0.05, 0.5, 0.95])])
+            rows.append(
+                [name, values.mean(), values.std(ddof=1), *np.quantile(values, [0.05, 0.5, 0.95])]
+            )
             if name in of_interest:
                 log = bool(0 < values.min() < values.max() / 30)
                 layers = [histogram(name, values, log=log)]
-                shown.append(Figure(f"Distribution of {name}", Axis(name, log), Axis("share of samples"), layers, caption))
+                shown.append(
+                    Figure(
+                        f"Distribution of {name}",
+                        Axis(name, log),
+                        Axis("share of samples"),
+                        layers,
+                        caption,
+                    )
+                )
     columns = ["metric", "mean", "standard deviation", "5%", "median", "95%"]
     return [*shown, Table("Spread under uncertainty", columns, rows, caption)] if rows else shown

@@ -95,13 +95,17 @@ class Evaluator:
             if len(designs) == 1:
                 return failures([describe_exception(error)])
         half = len(designs) // 2
-        return stacked([self._isolating(designs.take(rows), job) for rows in (slice(half), slice(half, None))])
+        return stacked(
+            [self._isolating(designs.take(rows), job) for rows in (slice(half), slice(half, None))]
+        )
 
     def _measure(self, designs: Designs, job: Job) -> Measurements:
         context = Context(job.seed, job.final)
         if not self.sampler.uncertain and not self.blueprint.statistics:
             return self.model.problem.evaluate(designs, context)
-        samples = self.sampler.sample(designs, context, job.samples or self.sampler.count(final=job.final))
+        samples = self.sampler.sample(
+            designs, context, job.samples or self.sampler.count(final=job.final)
+        )
         probed = {f"\0{index}": each for index, each in enumerate(job.probed)}
         return summarise(samples, {**self.blueprint.statistics, **probed})
 
@@ -116,17 +120,23 @@ class Evaluator:
         for name, estimate in measured.metrics.items():
             if name in RESERVED or name in self.space:
                 owner = "a variable" if name in self.space else "a column of the results"
-                raise InputError(f"the metric '{name}' has the name of {owner}; call it something else")
+                raise InputError(
+                    f"the metric '{name}' has the name of {owner}; call it something else"
+                )
             values = _per_design(name, estimate.value, count, float)
             for row in np.flatnonzero(~np.isfinite(values) & ~failed):
-                causes[row] = f"{name} is {'NaN or missing' if np.isnan(values[row]) else 'infinite'}"
+                causes[row] = (
+                    f"{name} is {'NaN or missing' if np.isnan(values[row]) else 'infinite'}"
+                )
                 failed[row] = True
             errors = _per_design(name, estimate.standard_error, count, float)
             if name.startswith("\0"):
                 probed += [values, errors]
                 continue
             columns[name] = values
-            if name in self._estimated or not (isinstance(estimate.method, str) and estimate.method == EXACT):
+            if name in self._estimated or not (
+                isinstance(estimate.method, str) and estimate.method == EXACT
+            ):
                 columns[f"{name}_se"] = errors
                 columns[f"{name}_method"] = _per_design(name, estimate.method, count, object)
                 if job.final:

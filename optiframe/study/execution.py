@@ -60,9 +60,16 @@ class Execution:
     def is_needed(self) -> bool:
         """False where the folder already holds this very study, finished."""
         stored, now = self._stored, self._manifest.data
-        if not stored or not stored["finished"] or any(stored[key] != now[key] for key in ("study", "title")):
+        if (
+            not stored
+            or not stored["finished"]
+            or any(stored[key] != now[key] for key in ("study", "title"))
+        ):
             return True
-        if not all((self._out / name).exists() for name in (files.FRONT, files.RUN_FRONTS, files.COMPARISON)):
+        if not all(
+            (self._out / name).exists()
+            for name in (files.FRONT, files.RUN_FRONTS, files.COMPARISON)
+        ):
             return True
         return any(self._rows_on_disk(record) != record["evaluations"] for record in stored["runs"])
 
@@ -80,7 +87,9 @@ class Execution:
             for seed in study.file.seeds:
                 manifest.run(name, seed)
         order = list(manifest.data["study"]["optimisers"])
-        manifest.data["runs"].sort(key=lambda record: (order.index(record["optimiser"]), record["seed"]))
+        manifest.data["runs"].sort(
+            key=lambda record: (order.index(record["optimiser"]), record["seed"])
+        )
         manifest.save()
         (self._out / files.EVALUATIONS).mkdir(exist_ok=True)
         finalists = [self._run(record) for record in manifest.data["runs"]]
@@ -91,21 +100,31 @@ class Execution:
 
     def _run(self, record: dict[str, Any]) -> Finalists:
         study, name, seed = self._study, record["optimiser"], record["seed"]
-        ledger = Ledger(self._out / files.EVALUATIONS, name, seed, study.task.space, study.task.goal)
+        ledger = Ledger(
+            self._out / files.EVALUATIONS, name, seed, study.task.space, study.task.goal
+        )
         if name in study.optimisers and seed in study.file.seeds:
-            wanted = {"evaluations": study.budget(study.optimisers[name]), "seconds": study.file.budget.seconds}
+            wanted = {
+                "evaluations": study.budget(study.optimisers[name]),
+                "seconds": study.file.budget.seconds,
+            }
             if record.get("met") != wanted or record["evaluations"] != len(ledger):
                 self._search(record, ledger, wanted)
         causes = Counter(filter(None, ledger.columns[ERROR][ledger.rows].tolist()))
         record |= {"evaluations": len(ledger.rows), "failed": causes.total()}
-        record |= {"errors": dict(causes.most_common(5)), "seconds": record.get("seconds", ledger.seconds)}
+        record |= {
+            "errors": dict(causes.most_common(5)),
+            "seconds": record.get("seconds", ledger.seconds),
+        }
         self._manifest.save()
         return Finalists.of(ledger)
 
     def _search(self, record: dict[str, Any], ledger: Ledger, wanted: dict[str, Any]) -> None:
         limit = wanted["evaluations"]
         record.pop("met", None)
-        record["budgets"] = [b for b in record["budgets"] if b and b < (limit or float("inf"))] + [limit]
+        record["budgets"] = [b for b in record["budgets"] if b and b < (limit or float("inf"))] + [
+            limit
+        ]
         self._manifest.save()
         size = self._study.task.space.size
         total = min(limit, size) if limit and size else limit
@@ -132,7 +151,9 @@ class Execution:
         }
 
     def _heard(self, outcome: Outcome) -> None:
-        changed = bool(outcome.read or outcome.written) and self._manifest.note_files(outcome.read, outcome.written)
+        changed = bool(outcome.read or outcome.written) and self._manifest.note_files(
+            outcome.read, outcome.written
+        )
         if not self._metrics_checked and not has_failed(outcome.columns).all():
             self._study.check_returned(metric_names(outcome.columns))
             self._metrics_checked = self._manifest.data["has_results"] = changed = True

@@ -97,8 +97,12 @@ def claimed(folder: Path) -> Iterator[None]:
         raise InputError(Fault("is a file; results need a folder", folder))
     if folder.is_dir() and _parsed(folder / MANIFEST) is None:
         names = sorted(each.name for each in folder.iterdir())
-        if others := [n for n in names if n not in _LEFT_BY_SYSTEMS and not n.endswith(_UNFINISHED)]:
-            cause = f"holds files that are not optiframe's results ({others[0]}); choose another folder"
+        if others := [
+            n for n in names if n not in _LEFT_BY_SYSTEMS and not n.endswith(_UNFINISHED)
+        ]:
+            cause = (
+                f"holds files that are not optiframe's results ({others[0]}); choose another folder"
+            )
             raise InputError(Fault(cause, folder))
     lock = FileLock(folder / _LOCK)
     try:
@@ -109,7 +113,10 @@ def claimed(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(Fault(f"cannot be written: {error.strerror}", folder)) from None
     try:
-        for draft in (*folder.glob(f".*{_UNFINISHED}"), *folder.glob(f"{EVALUATIONS}/.*{_UNFINISHED}")):
+        for draft in (
+            *folder.glob(f".*{_UNFINISHED}"),
+            *folder.glob(f"{EVALUATIONS}/.*{_UNFINISHED}"),
+        ):
             draft.unlink()
         yield
     finally:

@@ -16,11 +16,11 @@ from optiframe.study.columns import PROBE_VALUES, Columns
 
 def to_table(designs: Designs, columns: Mapping[str, Array]) -> pa.Table:
     """A column for each variable, null where it is inactive, and then the others."""
-    arrays = {
-        name: _arrow(designs.column(name), ~designs.active[name]) for name in designs.space
-    }
+    arrays = {name: _arrow(designs.column(name), ~designs.active[name]) for name in designs.space}
     for name, column in columns.items():
-        arrays[name] = pa.array(column, pa.list_(pa.float64())) if name == PROBE_VALUES else _arrow(column)
+        arrays[name] = (
+            pa.array(column, pa.list_(pa.float64())) if name == PROBE_VALUES else _arrow(column)
+        )
     return pa.table(arrays)
 
 

@@ -85,7 +85,9 @@ class Ledger:
             try:
                 table = pq.ParquetFile(file).read()
             except (pa.ArrowException, OSError) as error:
-                cause = f"is damaged ({error}); move it away, and its evaluations will be made again"
+                cause = (
+                    f"is damaged ({error}); move it away, and its evaluations will be made again"
+                )
                 raise InputError(Fault(cause, file)) from None
             rows = table["evaluation"].to_numpy() - 1
             own = {*self.space, "optimiser", "seed", "evaluation", "feasible"}
@@ -95,7 +97,10 @@ class Ledger:
             self._fill(rows, columns)
             keys = self.space.keys_of(self.codes[rows])
             if PROBE in columns:
-                keys = [key + (probe or "").encode() for key, probe in zip(keys, columns[PROBE], strict=True)]
+                keys = [
+                    key + (probe or "").encode()
+                    for key, probe in zip(keys, columns[PROBE], strict=True)
+                ]
             self.row_of.update(zip(keys, rows.tolist(), strict=True))
         self.clock = clock_of(files)
         self._dirty.clear()
@@ -150,7 +155,9 @@ class Ledger:
                 start = part * _PART_ROWS
                 rows = start + np.flatnonzero(self.done[start : start + _PART_ROWS])
                 if len(rows):
-                    write_table(self._table(rows, part), self._folder / f"{self._prefix}{part:06d}.parquet")
+                    write_table(
+                        self._table(rows, part), self._folder / f"{self._prefix}{part:06d}.parquet"
+                    )
                 self._dirty.discard(part)
 
     def _table(self, rows: Integers, part: int) -> pa.Table:
@@ -176,5 +183,8 @@ def unify_columns(folder: Path) -> None:
     for file, schema in schemas.items():
         if schema.names != whole.names:
             table = pq.ParquetFile(file).read()
-            columns = [table[f.name] if f.name in schema.names else pa.nulls(len(table), f.type) for f in whole]
+            columns = [
+                table[f.name] if f.name in schema.names else pa.nulls(len(table), f.type)
+                for f in whole
+            ]
             write_table(pa.table(columns, schema=whole.with_metadata(schema.metadata)), file)

@@ -20,7 +20,18 @@ from optiframe.core.variables import label
 from optiframe.study.config import Study
 from optiframe.study.folder import FORMAT_VERSION, MANIFEST, write_json
 
-_LIBRARIES = ("optiframe", "numpy", "scipy", "pandas", "pyarrow", "numba", "oxidd", "pymoo", "optuna", "moocore")
+_LIBRARIES = (
+    "optiframe",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "numba",
+    "oxidd",
+    "pymoo",
+    "optuna",
+    "moocore",
+)
 #: The parts of a study that decide its stored values or the path of its searches.
 _BINDING = ("problem", "parameters", "statistics", "fix", "objectives", "constraints")
 
@@ -52,10 +63,22 @@ def _fingerprint(code: Any) -> str:
         seen.add(id(each))
         if inspect.isfunction(each):
             body = each.__code__
-            texts.append(repr((body.co_code, [c for c in body.co_consts if not inspect.iscode(c)], body.co_names)))
+            texts.append(
+                repr(
+                    (
+                        body.co_code,
+                        [c for c in body.co_consts if not inspect.iscode(c)],
+                        body.co_names,
+                    )
+                )
+            )
             used = inspect.getclosurevars(each)
             values = (*used.nonlocals.values(), *used.globals.values(), each.__defaults__)
-            pending += [v for v in values if not callable(v) or getattr(v, "__module__", 0) == each.__module__]
+            pending += [
+                v
+                for v in values
+                if not callable(v) or getattr(v, "__module__", 0) == each.__module__
+            ]
         elif isinstance(each, np.ndarray):
             texts.append(repr(each.tolist()))
         elif isinstance(each, str | int | float):
@@ -136,7 +159,9 @@ class Manifest:
         old, new = stored["study"], _resolved(self._study)
         found += study_differences(old, new)
         for name, options in new["optimisers"].items():
-            found += _differences(f"the optimiser {name}", old["optimisers"].get(name, options), options)
+            found += _differences(
+                f"the optimiser {name}", old["optimisers"].get(name, options), options
+            )
         return found
 
     def refuse_if_changed(self, stored: dict[str, Any]) -> None:
@@ -177,7 +202,8 @@ def _resolved(study: Study) -> dict[str, Any]:
         "fix": plain(study.file.fix),
         "objectives": [{"metric": o.metric.name, "maximise": o.maximise} for o in goal.objectives],
         "constraints": [
-            {"metric": c.metric.name, "relation": c.relation, "limit": c.limit} for c in goal.constraints
+            {"metric": c.metric.name, "relation": c.relation, "limit": c.limit}
+            for c in goal.constraints
         ],
         "optimisers": {
             name: {"class": type(each).__name__, "options": plain(each)}
@@ -197,7 +223,9 @@ def study_differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[st
 def _differences(place: str, old: Any, new: Any) -> list[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         keys = dict.fromkeys([*old, *new])
-        return [d for key in keys for d in _differences(f"{place}.{key}", old.get(key), new.get(key))]
+        return [
+            d for key in keys for d in _differences(f"{place}.{key}", old.get(key), new.get(key))
+        ]
     if old == new:
         return []
     before, after = ("not set" if value is None else f"{value!s:.80}" for value in (old, new))

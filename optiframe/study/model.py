@@ -47,7 +47,9 @@ class Recipe:
         problem = _built(kind, source)
         common = {k: v for k, v in document.data.items() if k in ProblemFile.file_keys()}
         common.pop("uncertain", None)
-        file = validate(replace(document, data=common | {"kind": ""}), ProblemFile, source.parameters)
+        file = validate(
+            replace(document, data=common | {"kind": ""}), ProblemFile, source.parameters
+        )
         for name in file.files:
             _depend_on(source.path(name))
         return Model(problem, source, file, kind)
@@ -77,7 +79,9 @@ def _kind_of(document: Document) -> Callable[[Source], Problem]:
         return kind
     if kind is None:
         is_study = {"problem", "minimise", "maximise"} & set(keys_of(document.data))
-        hint = "this looks like a study, not a problem" if is_study else f"one of {', '.join(KINDS)}"
+        hint = (
+            "this looks like a study, not a problem" if is_study else f"one of {', '.join(KINDS)}"
+        )
         raise document.error(("kind",), f"is required; {hint}")
     try:
         return find_plugin(label(kind), "kind", KINDS, document.folder)

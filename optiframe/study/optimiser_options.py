@@ -27,12 +27,16 @@ def make_optimiser(name: Any, options: Mapping[str, Any], folder: Path) -> tuple
     library, colon, member = name.partition(":")
     if colon and library in LIBRARIES:
         return name, find_plugin(library, "optimiser", LIBRARIES, folder)(member, dict(options))
-    return name.rpartition(":")[2], _with_options(find_plugin(name, "optimiser", OPTIMISERS, folder), options)
+    return name.rpartition(":")[2], _with_options(
+        find_plugin(name, "optimiser", OPTIMISERS, folder), options
+    )
 
 
 def _with_options(kind: Any, options: Mapping[str, Any]) -> Optimiser:
     if not (isinstance(kind, type) and issubclass(kind, Optimiser)):
-        raise ValueError(f"'{getattr(kind, '__name__', kind)}' is not a subclass of optiframe.plugins.Optimiser")
+        raise ValueError(
+            f"'{getattr(kind, '__name__', kind)}' is not a subclass of optiframe.plugins.Optimiser"
+        )
     known = [each.name for each in dataclasses.fields(kind) if each.init]
     types = typing.get_type_hints(kind) if options else {}
     checked, faults = {}, []
@@ -41,10 +45,14 @@ def _with_options(kind: Any, options: Mapping[str, Any]) -> Optimiser:
             faults.append(Fault(unknown("option", key, known), place=key))
             continue
         try:
-            adapter: Any = TypeAdapter(list[types[key]], config=ConfigDict(arbitrary_types_allowed=True))  # type: ignore[valid-type]
+            adapter: Any = TypeAdapter(
+                list[types[key]], config=ConfigDict(arbitrary_types_allowed=True)
+            )  # type: ignore[valid-type]
             (checked[key],) = adapter.validate_python([value])
         except ValidationError as error:
-            faults.append(Fault(error.errors()[0]["msg"].replace("Input should", "must"), place=key))
+            faults.append(
+                Fault(error.errors()[0]["msg"].replace("Input should", "must"), place=key)
+            )
     if faults:
         raise InputError(*faults)
     try:

@@ -58,9 +58,13 @@ class Finalists:
         if not len(rows) and (miss := nearest_miss(columns, ledger.goal)) is not None:
             rows = np.array([miss])
         goal = ledger.goal
-        decisive = [each.source for each in goal.objectives] + [c.metric.name for c in goal.constraints]
+        decisive = [each.source for each in goal.objectives] + [
+            c.metric.name for c in goal.constraints
+        ]
         is_exact = not has_failed(columns).any() and all(
-            (columns[f"{name}_method"] == EXACT).all() for name in decisive if f"{name}_method" in columns
+            (columns[f"{name}_method"] == EXACT).all()
+            for name in decisive
+            if f"{name}_method" in columns
         )
         kept = {n: c for n, c in take(columns, rows).items() if n not in (PROBE, PROBE_VALUES)}
         return cls(ledger.optimiser, ledger.seed, ledger.codes[ledger.rows[rows]], kept, is_exact)
@@ -69,7 +73,9 @@ class Finalists:
 class Publisher:
     """Writes every result but the evaluations and the report, and completes the manifest."""
 
-    def __init__(self, study: Study, out: Path, manifest: dict[str, Any], evaluate: Evaluate) -> None:
+    def __init__(
+        self, study: Study, out: Path, manifest: dict[str, Any], evaluate: Evaluate
+    ) -> None:
         self._study, self._out, self._manifest, self._evaluate = study, out, manifest, evaluate
         self._goal, self._space = study.task.goal, study.task.space
         # Searches use even seeds, so these random numbers are new to every design.
@@ -77,7 +83,11 @@ class Publisher:
 
     def publish(self, runs: Sequence[Finalists]) -> None:
         codes, columns, members = self._confirmed(runs)
-        solvers = {n[:-7]: columns.pop(n) for n in list(columns) if n.endswith("_solver") and n[:-7] in columns}
+        solvers = {
+            n[:-7]: columns.pop(n)
+            for n in list(columns)
+            if n.endswith("_solver") and n[:-7] in columns
+        }
         columns = self._in_order(columns)
         front = front_rows(columns, self._goal)
         shown = {name: column for name, column in columns.items() if name != ERROR}
@@ -90,7 +100,9 @@ class Publisher:
         self._write_exhibits(None if recommended is None else codes[[recommended]])
         self._manifest |= {
             "metrics": [asdict(self._study.metric(name)) for name in metric_names(columns)],
-            "methods": {name: sorted(set(filter(None, each[front]))) for name, each in solvers.items()},
+            "methods": {
+                name: sorted(set(filter(None, each[front]))) for name, each in solvers.items()
+            },
             "proven": any(
                 run.is_exact and record.get("proven")
                 for run, record in zip(runs, self._manifest["runs"], strict=True)
@@ -122,13 +134,19 @@ class Publisher:
         self, runs: Sequence[Finalists], table: pa.Table, columns: Columns, fronts: list[Any]
     ) -> None:
         sizes = [len(rows) for rows in fronts]
-        names, seeds = objects([run.optimiser for run in runs]), np.array([run.seed for run in runs])
+        names, seeds = (
+            objects([run.optimiser for run in runs]),
+            np.array([run.seed for run in runs]),
+        )
         per_run = table.take(np.concatenate(fronts))
         per_run = per_run.append_column("optimiser", pa.array(np.repeat(names, sizes), pa.string()))
         per_run = per_run.append_column("seed", pa.array(np.repeat(seeds, sizes)))
         files.write_table(per_run, self._out / files.RUN_FRONTS)
         records = self._manifest["runs"]
-        comparison = {key: [each[key] for each in records] for key in ("optimiser", "seed", "evaluations", "seconds")}
+        comparison = {
+            key: [each[key] for each in records]
+            for key in ("optimiser", "seed", "evaluations", "seconds")
+        }
         if len(self._goal.objectives) == 1:
             values = columns[self._goal.objectives[0].metric.name]
             comparison["best"] = [values[rows[0]] if len(rows) else np.nan for rows in fronts]
@@ -143,9 +161,15 @@ class Publisher:
         if not baselines:
             (self._out / files.BASELINES).unlink(missing_ok=True)
             return
-        designs = Designs(self._study.evaluator.model.problem.space, np.array(list(baselines.values())))
-        columns = self._in_order(self._evaluate(designs.codes, Job(self._seed, final=True, narrowed=False)))
-        table = frames.to_table(designs, columns).add_column(0, "baseline", pa.array(list(baselines)))
+        designs = Designs(
+            self._study.evaluator.model.problem.space, np.array(list(baselines.values()))
+        )
+        columns = self._in_order(
+            self._evaluate(designs.codes, Job(self._seed, final=True, narrowed=False))
+        )
+        table = frames.to_table(designs, columns).add_column(
+            0, "baseline", pa.array(list(baselines))
+        )
         files.write_table(table, self._out / files.BASELINES)
 
     def _write_exhibits(self, recommended: Floats | None) -> None:
@@ -163,7 +187,11 @@ class Publisher:
         row = nearest_miss(columns, self._goal)
         if row is None:
             causes = [cause for cause in columns[ERROR] if cause]
-            return f"every design failed its final evaluation: {causes[0]}" if causes else "no design was evaluated"
+            return (
+                f"every design failed its final evaluation: {causes[0]}"
+                if causes
+                else "no design was evaluated"
+            )
         design = Designs(self._space, codes[[row]])
         values = [f"{n} = {label(design.column(n)[0])}" for n in self._space if design.active[n][0]]
         broken = [

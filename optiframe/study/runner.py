@@ -52,7 +52,9 @@ class Budget:
         by_time = elapsed / self.seconds if self.seconds else 0.0
         # Time is left out for as long as it can be, since it differs between replays.
         by_count = spent / stage if stage else 0.0
-        return Progress(spent, stage, min(by_time if by_time > by_count + 0.1 or not stage else by_count, 1.0))
+        return Progress(
+            spent, stage, min(by_time if by_time > by_count + 0.1 or not stage else by_count, 1.0)
+        )
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,20 @@ class Run:
     """`heard` is called with each chunk's outcome once it is in the ledger."""
 
     def __init__(
-        self, task: Task, ledger: Ledger, dispatcher: Dispatcher, budget: Budget, heard: Callable[[Outcome], None]
+        self,
+        task: Task,
+        ledger: Ledger,
+        dispatcher: Dispatcher,
+        budget: Budget,
+        heard: Callable[[Outcome], None],
     ) -> None:
         self._task = replace(task, evaluations=budget.stages[0])
-        self._ledger, self._dispatcher, self._budget, self._heard = ledger, dispatcher, budget, heard
+        self._ledger, self._dispatcher, self._budget, self._heard = (
+            ledger,
+            dispatcher,
+            budget,
+            heard,
+        )
         self._job = Job(2 * ledger.seed, final=(task.space.size or np.inf) <= SMALL_SPACE)
         self._told: set[int] = set()
         self._probes = 0
@@ -102,7 +114,9 @@ class Run:
         except OptiframeError:
             raise
         except Exception as error:
-            cause = f"the optimiser {self._ledger.optimiser} stopped with {describe_exception(error)}"
+            cause = (
+                f"the optimiser {self._ledger.optimiser} stopped with {describe_exception(error)}"
+            )
             raise OptiframeError(cause) from error
 
     def _search(self, search: Search) -> str:
@@ -112,7 +126,11 @@ class Run:
             if spent >= self._budget.evaluations:
                 return "budget spent"
             # While replaying, the clock reads as it did the first time, roughly.
-            elapsed = self.seconds if spent >= self._stored else self._earlier_seconds * spent / self._stored
+            elapsed = (
+                self.seconds
+                if spent >= self._stored
+                else self._earlier_seconds * spent / self._stored
+            )
             with self._blaming_optimiser():
                 proposal = search.ask(self._budget.progress(spent, elapsed))
                 if proposal is None:
@@ -134,7 +152,9 @@ class Run:
         space = self._task.space
         codes = np.asarray(proposal.codes if isinstance(proposal, Probe) else proposal, float)
         if codes.ndim != 2 or codes.shape[1] != space.width:
-            raise ValueError(f"a proposal must be shaped (designs, {space.width}), not {codes.shape}")
+            raise ValueError(
+                f"a proposal must be shaped (designs, {space.width}), not {codes.shape}"
+            )
         if name := space.first_invalid(codes):
             raise ValueError(f"a proposal holds a value that '{name}' cannot take")
         return space.canonical(codes)
@@ -146,7 +166,9 @@ class Run:
         """None where the budget ran out within the proposal."""
         ledger, job, name = self._ledger, self._job, None
         if probe:
-            job = Job(2 * (probe.seed % 2**30), False, samples=probe.samples, probed=probe.statistics)
+            job = Job(
+                2 * (probe.seed % 2**30), False, samples=probe.samples, probed=probe.statistics
+            )
             digest = hashlib.sha256(repr(probe.statistics).encode()).hexdigest()[:8]
             name = f"{probe.samples} samples, seed {job.seed}, {digest}"
         keys = ledger.keys(codes, name)
@@ -154,7 +176,9 @@ class Run:
         room = int(max(min(self._budget.evaluations - len(ledger), len(unknown)), 0))
         if unknown:
             wanted = codes[list(unknown.values())[:room]]
-            if not self._evaluate(ledger.reserve(wanted, list(unknown)[:room]), job, name) or room < len(unknown):
+            if not self._evaluate(
+                ledger.reserve(wanted, list(unknown)[:room]), job, name
+            ) or room < len(unknown):
                 return None
         rows = [ledger.row_of[key] for key in keys]
         new = np.zeros(len(rows), bool)
@@ -189,7 +213,9 @@ class Run:
         is_slow = len(rows) >= _SLOW_FAILURES and self.seconds > _SLOW_SECONDS
         if finished or is_slow or len(rows) >= _HOPELESS_FAILURES:
             first = self._ledger.columns[ERROR][rows[0]]
-            raise EverythingFailed(f"all {len(rows):,} designs tried have failed. The first error: {first}")
+            raise EverythingFailed(
+                f"all {len(rows):,} designs tried have failed. The first error: {first}"
+            )
 
     def _feedback(self, codes: Floats, rows: Integers, new: Flags, probe: Probe | None) -> Feedback:
         columns = take(self._ledger.columns, rows)

@@ -65,10 +65,17 @@ class Sampler:
         step = 1 if self._rebuilt else max(_ROWS_AT_ONCE // len(designs), 1)
         for start in range(0, count, step):
             chosen = np.arange(start, min(start + step, count))
-            rows, streams = np.repeat(np.arange(len(designs)), len(chosen)), np.tile(chosen, len(designs))
+            rows, streams = (
+                np.repeat(np.arange(len(designs)), len(chosen)),
+                np.tile(chosen, len(designs)),
+            )
             problem = self._problem_at(inputs, start)
-            own = {name: inputs[name][streams] for name in self.uncertain if name not in self._rebuilt}
-            measured = problem.evaluate(designs.take(rows), replace(context, inputs=own, streams=streams))
+            own = {
+                name: inputs[name][streams] for name in self.uncertain if name not in self._rebuilt
+            }
+            measured = problem.evaluate(
+                designs.take(rows), replace(context, inputs=own, streams=streams)
+            )
             for name, estimate in measured.metrics.items():
                 if name not in found.values:
                     found.values[name] = np.full((len(designs), count), np.nan)
@@ -77,7 +84,9 @@ class Sampler:
                 found.errors[name][rows, streams] = estimate.standard_error
             for row, cause in measured.errors.items():
                 if rows[row] not in found.failures:
-                    at = ", ".join(f"{n} = {values[streams[row]]:.6g}" for n, values in inputs.items())
+                    at = ", ".join(
+                        f"{n} = {values[streams[row]]:.6g}" for n, values in inputs.items()
+                    )
                     found.failures[int(rows[row])] = f"{cause}, at {at}"
         return found
 
@@ -94,7 +103,9 @@ class Sampler:
                     self._problems[values] = self._model.with_parameters(pinned)
                 except InputError as error:
                     at = ", ".join(f"{name} = {value:.6g}" for name, value in pinned.items())
-                    faults = (replace(f, cause=f"{f.cause}, in the sample {at}") for f in error.faults)
+                    faults = (
+                        replace(f, cause=f"{f.cause}, in the sample {at}") for f in error.faults
+                    )
                     raise InputError(*faults) from None
         return self._problems[values]
 
@@ -109,7 +120,9 @@ def summarise(samples: Samples, statistics: Mapping[str, Statistic]) -> Measurem
             with np.errstate(invalid="ignore"):
                 metrics[name] = _estimate(statistic, values, errors)
         elif samples.values:
-            raise InputError(f"the statistic {name}: {unknown('metric', statistic.of, samples.values)}")
+            raise InputError(
+                f"the statistic {name}: {unknown('metric', statistic.of, samples.values)}"
+            )
     return Measurements(metrics, samples.failures)
 
 
@@ -147,10 +160,15 @@ def _blur(statistic: Statistic, values: Floats, errors: Floats) -> Floats:
     """Noise in each sample's own simulation widens their distribution, which biases its tails.
     Taking that much width out again shows by about how much."""
     mean, variance = values.mean(axis=1, keepdims=True), values.var(axis=1, keepdims=True)
-    true_share = np.clip(1 - (errors**2).mean(axis=1, keepdims=True) / np.where(variance > 0, variance, np.inf), 0, 1)
+    true_share = np.clip(
+        1 - (errors**2).mean(axis=1, keepdims=True) / np.where(variance > 0, variance, np.inf), 0, 1
+    )
     both = values, mean + np.sqrt(true_share) * (values - mean)
     if statistic.kind == "probability":
-        both = (_chance_of_meeting(statistic, both[0], 0 * errors), _chance_of_meeting(statistic, both[1], 0 * errors))
+        both = (
+            _chance_of_meeting(statistic, both[0], 0 * errors),
+            _chance_of_meeting(statistic, both[1], 0 * errors),
+        )
     return np.abs(_reduce(statistic, both[0]) - _reduce(statistic, both[1]))
 
 
@@ -173,4 +191,6 @@ def _reduce(statistic: Statistic, values: Floats) -> Floats:
         return np.asarray(np.quantile(values, statistic.level, axis=1, method="hazen"))
     ordered = np.sort(values, axis=1)[:, :: -1 if statistic.level >= 0.5 else 1]
     tail = min(statistic.level, 1 - statistic.level) * values.shape[1]
-    return np.asarray((ordered * np.clip(tail - np.arange(values.shape[1]), 0, 1)).sum(axis=1) / tail)
+    return np.asarray(
+        (ordered * np.clip(tail - np.arange(values.shape[1]), 0, 1)).sum(axis=1) / tail
+    )

@@ -59,7 +59,9 @@ def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     doubtful = np.setdiff1d(safe, front)
     reserves = _best_layers(rest[feasible[rest]], losses, room)
     near_misses = rest[~feasible[rest]]
-    near_misses = near_misses[np.argsort(goal.excesses(columns)[near_misses].max(axis=1, initial=0))]
+    near_misses = near_misses[
+        np.argsort(goal.excesses(columns)[near_misses].max(axis=1, initial=0))
+    ]
     extra = np.concatenate([doubtful, reserves, near_misses[: room // 3]])
     return np.concatenate([front, np.unique(extra)])
 

@@ -24,7 +24,6 @@ from optiframe.inputs.schema import (
 from optiframe.inputs.source import SamplesSection
 
 
-
 def _is_a_level(value: float) -> float:
     if not 0 < value < 1:
         raise ValueError(f"must be between 0 and 1, not {value:g}")
@@ -60,7 +59,11 @@ class StatisticSection(Section):
             raise ValueError(unknown("metric", of, metrics))
         if self.quantile:
             return Statistic("quantile", of, self.quantile)
-        return Statistic("mean_beyond", of, self.mean_beyond) if self.mean_beyond else Statistic("mean", of)
+        return (
+            Statistic("mean_beyond", of, self.mean_beyond)
+            if self.mean_beyond
+            else Statistic("mean", of)
+        )
 
 
 class OptimiserSection(Section):
@@ -102,5 +105,7 @@ class StudyFile(Section):
     )
     budget: BudgetSection = BudgetSection()
     time_limit: Positive | None = None
-    seeds: Annotated[list[Annotated[Natural, Field(lt=2**31)]], OneOrMore, Field(min_length=1)] = [1]
+    seeds: Annotated[list[Annotated[Natural, Field(lt=2**31)]], OneOrMore, Field(min_length=1)] = [
+        1
+    ]
     baselines: dict[str, dict[str, Any] | None] = {}

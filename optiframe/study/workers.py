@@ -34,7 +34,9 @@ def packed(blueprint: Blueprint) -> bytes:
     try:
         return bytes(cloudpickle.dumps(blueprint))
     except Exception as error:
-        raise InputError(f"the model cannot be sent to workers: {describe_exception(error)}") from None
+        raise InputError(
+            f"the model cannot be sent to workers: {describe_exception(error)}"
+        ) from None
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
@@ -83,16 +85,27 @@ class WorkerProcess:
 
         began = time.perf_counter()
         try:
-            result: tuple[Outcome, float] = self._started().submit(_evaluate, codes, job).result(self._time_limit)
+            result: tuple[Outcome, float] = (
+                self._started().submit(_evaluate, codes, job).result(self._time_limit)
+            )
             return result
         except TimeoutError:
-            cause, may_be_chance = f"took longer than the time limit of {self._time_limit:g} s", False
+            cause, may_be_chance = (
+                f"took longer than the time limit of {self._time_limit:g} s",
+                False,
+            )
         except BrokenProcessPool:
-            cause, may_be_chance = "the worker process died while evaluating this design", not is_retry
+            cause, may_be_chance = (
+                "the worker process died while evaluating this design",
+                not is_retry,
+            )
         self._stop()
         if len(codes) > 1:
             parts = [self.evaluate(codes[row : row + 1], job)[0] for row in range(len(codes))]
-            read, written = (frozenset().union(*sets) for sets in zip(*((p.read, p.written) for p in parts), strict=True))
+            read, written = (
+                frozenset().union(*sets)
+                for sets in zip(*((p.read, p.written) for p in parts), strict=True)
+            )
             outcome = Outcome(stacked([part.columns for part in parts]), read, written)
         elif may_be_chance:
             outcome = self.evaluate(codes, job, is_retry=True)[0]

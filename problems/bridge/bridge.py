@@ -9,9 +9,7 @@ UNIT_VOLUME = np.array([1, 2, 3, 4, 2])
 UNIT_WEIGHT = np.array([7, 8, 8, 6, 9])
 
 
-def evaluate(
-    layout: str, mission_time: float, **design: np.ndarray
-) -> dict[str, np.ndarray]:
+def evaluate(layout: str, mission_time: float, **design: np.ndarray) -> dict[str, np.ndarray]:
     """Part i is `n<i>` parallel units, each of reliability `r<i>`."""
     r, n = (np.column_stack([design[f"{letter}{i}"] for i in range(1, 6)]) for letter in "rn")
     q = (1 - r) ** n

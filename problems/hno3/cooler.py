@@ -104,7 +104,9 @@ def water_for(inlet: float, outlet: float) -> float:
 def shown(state: int, true: float, last: float, deviation: float) -> float:
     if state == Sensor.STUCK:
         return last
-    return true + (deviation if state == Sensor.HIGH else -deviation if state == Sensor.LOW else 0.0)
+    return true + (
+        deviation if state == Sensor.HIGH else -deviation if state == Sensor.LOW else 0.0
+    )
 
 
 @cooler.start
@@ -115,7 +117,9 @@ def start(x: Any, p: Any, chance: Any) -> None:
 
 @cooler.readings
 def readings(t: float, x: Any, s: Any, p: Any) -> None:
-    deviation = between(DEVIATION, p.u1 if p.curvature == 1 else p.u1**p.curvature) * (x.inlet - WATER)
+    deviation = between(DEVIATION, p.u1 if p.curvature == 1 else p.u1**p.curvature) * (
+        x.inlet - WATER
+    )
     x.outlet = cooled(x.inlet, x.water if s.MP == Part.WORKING else min(x.water, EMERGENCY_FLOW))
     x.T1 = shown(s.T1, x.inlet, x.T1, deviation)
     x.TS = shown(s.TS, x.outlet, x.TS, deviation)
@@ -168,17 +172,23 @@ def block_detector(t: float, x: Any, s: Any, p: Any) -> None:
     s.FD = Part.FAILED
 
 
-@cooler.when(lambda t, x, s, p: s.P == Part.FAILED, fails=DETECTOR_BLOCKED, otherwise=block_detector)
+@cooler.when(
+    lambda t, x, s, p: s.P == Part.FAILED, fails=DETECTOR_BLOCKED, otherwise=block_detector
+)
 def detect_pump_failure(t: float, x: Any, s: Any, p: Any) -> None:
     close_inlet(s)
 
 
-@cooler.when(lambda t, x, s, p: abs(x.TI - SET_POINT) - WORRYING if s.OP == Operator.PRESENT else -1.0)
+@cooler.when(
+    lambda t, x, s, p: abs(x.TI - SET_POINT) - WORRYING if s.OP == Operator.PRESENT else -1.0
+)
 def worry(t: float, x: Any, s: Any, p: Any) -> None:
     s.OP, x.time_to_act = Operator.WORRIED, DIAGNOSIS_TIME
 
 
-@cooler.when(lambda t, x, s, p: abs(x.TI - SET_POINT) - ALARMING if s.OP == Operator.WORRIED else -1.0)
+@cooler.when(
+    lambda t, x, s, p: abs(x.TI - SET_POINT) - ALARMING if s.OP == Operator.WORRIED else -1.0
+)
 def panic(t: float, x: Any, s: Any, p: Any) -> None:
     s.OP, x.time_to_act = Operator.PANICKED, PANIC_TIME
 

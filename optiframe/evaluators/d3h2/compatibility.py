@@ -92,9 +92,15 @@ class Analysis:
             server = self._system.subfunctions[given.reuses]
             relation = self._map.relation(served.location, server.location)
             if relation is None:
-                cause = f"'{given.reuses}' is at {server.location}, out of reach of {served.location}"
+                cause = (
+                    f"'{given.reuses}' is at {server.location}, out of reach of {served.location}"
+                )
                 self._system.fault(served, cause, "redundancies", name, "reuses")
-            resources = [*server.implementations[0].resources, *resources, *self._file.communication]
+            resources = [
+                *server.implementations[0].resources,
+                *resources,
+                *self._file.communication,
+            ]
             degradation = DEGRADATION[relation or "same"]
         return Implementation(
             name,
@@ -112,7 +118,9 @@ class Analysis:
         costs = [cost_of(file, [*self.aboard, *c.resources]) - sunk for c in subfunction.candidates]
         scores = {}
         for each, cost in zip(subfunction.candidates, costs, strict=True):
-            odds = [file.resources[r].lifetime().odds(file.mission_time)[0] for r in set(each.resources)]
+            odds = [
+                file.resources[r].lifetime().odds(file.mission_time)[0] for r in set(each.resources)
+            ]
             failure = 1.0 if 1 in odds else -math.expm1(math.fsum(math.log1p(-p) for p in odds))
             total = weights.degradation * each.degradation + weights.failure_probability * failure
             total += weights.cost * cost / (max(costs) or 1)
@@ -137,7 +145,9 @@ class Analysis:
         ranked = [
             [subfunction.name, priority, each.name, *self._scores(subfunction)[each.name]]
             for subfunction in self._system.analysed
-            for priority, each in enumerate(subfunction.candidates, len(subfunction.implementations) + 1)
+            for priority, each in enumerate(
+                subfunction.candidates, len(subfunction.implementations) + 1
+            )
         ]
         measures = ["degradation", "failure probability", "added cost", "weighted sum"]
         tables = [
@@ -148,6 +158,8 @@ class Analysis:
                 forced,
                 "To confirm a proposal, list it under the subfunction's redundancies with 'reuses'.",
             ),
-            Table("Redundancies by priority", ["subfunction", "priority", "name", *measures], ranked),
+            Table(
+                "Redundancies by priority", ["subfunction", "priority", "name", *measures], ranked
+            ),
         ]
         return [table for table in tables if table.rows]

@@ -78,12 +78,21 @@ class _Builder:
         unresolved = []
         if subfunction in self.architecture.reconfiguration:
             false_alarm = _IDEAL if self.file.ideal_detection else f"{DETECTION}.false_positive"
-            lost = [self.gate(f"{each} or false positive", "or", [each, false_alarm]) for each in failed]
-            detection, reconfiguration = self.detection(subfunction), self.reconfiguration(subfunction)
+            lost = [
+                self.gate(f"{each} or false positive", "or", [each, false_alarm]) for each in failed
+            ]
+            detection, reconfiguration = (
+                self.detection(subfunction),
+                self.reconfiguration(subfunction),
+            )
             for i in range(1, len(failed)):  # the last implementation's failure has no remedy (6)
                 unresolved += [
-                    self.sequence(f"F_R_{name} sequence {i}", lost[: i - 1], reconfiguration, lost[i - 1]),  # (7)
-                    self.sequence(f"F_FD_{name} sequence {i}", failed[: i - 1], detection, failed[i - 1]),  # (8)
+                    self.sequence(
+                        f"F_R_{name} sequence {i}", lost[: i - 1], reconfiguration, lost[i - 1]
+                    ),  # (7)
+                    self.sequence(
+                        f"F_FD_{name} sequence {i}", failed[: i - 1], detection, failed[i - 1]
+                    ),  # (8)
                 ]
         everything = lost[0] if len(lost) == 1 else self.gate(f"F_{name} all", "and", lost)  # (5)
         causes = [everything, *unresolved, *self.dependencies(subfunction, failed)]
@@ -128,7 +137,9 @@ class _Builder:
         for k, unit in enumerate(self.hosts(subfunction)):
             omission = [unit, f"{DETECTION}.omission", *self.file.communication]
             stage = self.gate(f"{name} at {k + 1}", "or", [destinations[k], *omission])
-            stages.append(self.sequence(f"{stage} in turn", destinations[:k], stage) if k else stage)
+            stages.append(
+                self.sequence(f"{stage} in turn", destinations[:k], stage) if k else stage
+            )
         return self.gate(name, "or", stages)
 
     def reconfiguration(self, subfunction: Subfunction) -> str:
@@ -149,8 +160,13 @@ class _Builder:
             for j, each in enumerate(needs, 1)
         ]
         unwatched = [
-            self.gate(f"F_FD_R_{subfunction.name}_{j}", "or", [unit, f"{WATCHDOG}_{j}.omission", *network])
+            self.gate(
+                f"F_FD_R_{subfunction.name}_{j}", "or", [unit, f"{WATCHDOG}_{j}.omission", *network]
+            )
             for j, unit in enumerate(units[1:], 1)
         ]
-        causes = [self.gate(f"{name} all", "and", lost), self.gate(f"{name} unresolved", "and", unwatched)]
+        causes = [
+            self.gate(f"{name} all", "and", lost),
+            self.gate(f"{name} unresolved", "and", unwatched),
+        ]
         return self.gate(name, "or", causes)

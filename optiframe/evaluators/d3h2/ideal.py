@@ -29,7 +29,9 @@ def monitoring_exhibits(
     curves, rows, errors = {}, [], [0.0]
     for ideal in (chosen for count in range(4) for chosen in combinations(_PARTS, count)):
         tree = problem.rebuilt({f"ideal_{part}": part in ideal for part in _PARTS}).tree(design)
-        name = "all ideal" if len(ideal) == 3 else f"ideal {' and '.join(ideal)}" if ideal else "real"
+        name = (
+            "all ideal" if len(ideal) == 3 else f"ideal {' and '.join(ideal)}" if ideal else "real"
+        )
         if len(ideal) != 2:
             curves[name] = [solve(tree, float(time), settings).value for time in times]
         criticality = simulated_importance(tree, problem.mission_time, settings).criticality
@@ -40,7 +42,11 @@ def monitoring_exhibits(
         rows.append([name, final.value, *(value for value, _ in values)])
     real = curves.pop("real")
     layers = [
-        Series(name, times, [each / base if base else None for each, base in zip(curve, real, strict=True)])
+        Series(
+            name,
+            times,
+            [each / base if base else None for each, base in zip(curve, real, strict=True)],
+        )
         for name, curve in curves.items()
     ]
     unit = f" ({problem.time_unit})" if problem.time_unit else ""

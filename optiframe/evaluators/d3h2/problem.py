@@ -91,7 +91,9 @@ class D3H2Problem(TreeProblem):
 
     def resources(self, design: Mapping[str, Any]) -> dict[str, float]:
         file, architecture = self._d3h2, self._architecture(design)
-        used = [r for each in architecture.implementations.values() for i in each for r in i.resources]
+        used = [
+            r for each in architecture.implementations.values() for i in each for r in i.resources
+        ]
         placements = architecture.reconfiguration.values()
         used += [unit for units in placements for unit in units]
         cost = file.base_cost
@@ -105,7 +107,9 @@ class D3H2Problem(TreeProblem):
     def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:
         """Nearly every design has a structure of its own, so a chain is seldom used twice, and
         plain simulation is far quicker wherever failure is common enough for it."""
-        quick = solve_plainly(tree, self.mission_time, settings) if settings.method == "auto" else None
+        quick = (
+            solve_plainly(tree, self.mission_time, settings) if settings.method == "auto" else None
+        )
         return quick or solve(tree, self.mission_time, settings)
 
     def summary(self) -> list[Exhibit]:
@@ -151,5 +155,7 @@ def _names_in(data: Mapping[str, Any]) -> dict[str, list[str]]:
         "function": keys_of(functions),
         "function.subfunction": full_names,
         "subfunction": [*(name for _, name in pairs), *full_names],
-        "location": with_ancestors(map(label, locations if isinstance(locations, list) else [locations])),
+        "location": with_ancestors(
+            map(label, locations if isinstance(locations, list) else [locations])
+        ),
     }

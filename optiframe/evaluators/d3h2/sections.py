@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from optiframe.evaluators.faulttree.sections import LifetimeSection
-from optiframe.inputs.schema import Names
 from optiframe.evaluators.faulttree.tree_problem import TreeFile
 from optiframe.inputs.schema import (
     Count,
     Label,
+    Names,
     NonNegative,
     OneOrMore,
     Probability,

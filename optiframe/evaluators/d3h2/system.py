@@ -102,7 +102,9 @@ class System:
 
     def _resolve(self, user: Subfunction, names: Iterable[str], key: str) -> Iterator[Subfunction]:
         for name in names:
-            if found := self.subfunctions.get(f"{user.function}.{name}") or self.subfunctions.get(name):
+            if found := self.subfunctions.get(f"{user.function}.{name}") or self.subfunctions.get(
+                name
+            ):
                 yield found
             else:
                 own = self.file.functions[user.function].subfunctions
@@ -124,7 +126,9 @@ class System:
         self.analysed = [each for each in self.subfunctions.values() if each in reached]
         uses = Counter(each.own_name for each in self.analysed)
         for each in self.subfunctions.values():
-            each.name = each.own_name if each in reached and uses[each.own_name] == 1 else each.full_name
+            each.name = (
+                each.own_name if each in reached and uses[each.own_name] == 1 else each.full_name
+            )
         for each in self.analysed:
             if each.may_be_monitored:
                 self._place_detection(each)
@@ -132,7 +136,9 @@ class System:
     def _place_detection(self, subfunction: Subfunction) -> None:
         """Detection runs where the result is used; for an output, where its command comes from."""
         if self.file.monitoring is None:
-            cause = "has redundancy to manage, so the file needs 'monitoring' (or set masking: true)"
+            cause = (
+                "has redundancy to manage, so the file needs 'monitoring' (or set masking: true)"
+            )
             self.fault(subfunction, cause)
         if named := subfunction.section.destination:
             choices = list(self._resolve(subfunction, [named], "destination"))

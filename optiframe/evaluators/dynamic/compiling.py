@@ -63,19 +63,30 @@ class CompiledPlant:
         self._helpers: dict[Function, Any] = {}
         self._faults: list[Fault] = []
         parts = (("flow", "x"), ("readings", None), ("rates", "rate"))
-        self._parts = np.array([self._address(plant.parts.get(part), out=out) for part, out in parts], np.int64)
-        self._triggers = np.array([self._addresses(each) for each in self.triggers], np.int64).reshape(-1, 5)
-        self.levels = np.array([self._address(each.level, asks=True) for each in plant.hazards.values()], np.int64)
+        self._parts = np.array(
+            [self._address(plant.parts.get(part), out=out) for part, out in parts], np.int64
+        )
+        self._triggers = np.array(
+            [self._addresses(each) for each in self.triggers], np.int64
+        ).reshape(-1, 5)
+        self.levels = np.array(
+            [self._address(each.level, asks=True) for each in plant.hazards.values()], np.int64
+        )
         if self._faults:
             raise InputError(*self._faults)
         self.states_at = PROCESS + len(plant.process)
 
     def _addresses(self, trigger: Trigger) -> list[int]:
-        settings = [self._address(each, asks=True) if callable(each) else 0 for each in (trigger.delay, trigger.fails)]
+        settings = [
+            self._address(each, asks=True) if callable(each) else 0
+            for each in (trigger.delay, trigger.fails)
+        ]
         actions = [self._address(each) for each in (trigger.action, trigger.otherwise)]
         return [self._address(trigger.condition, asks=True), *actions, *settings]
 
-    def _address(self, function: Function | None, *, asks: bool = False, out: str | None = None) -> int:
+    def _address(
+        self, function: Function | None, *, asks: bool = False, out: str | None = None
+    ) -> int:
         if function is None:
             return 0
         function = getattr(function, "py_func", function)
@@ -84,10 +95,14 @@ class CompiledPlant:
             expected = ", ".join(["t", *names[:3], *([{"x": "dx"}.get(out, out)] if out else [])])
             self._faults.append(fault_in(function, f"must take ({expected})"))
             return 0
-        signature = (numba.float64 if asks else numba.void)(numba.float64, *map(self._records.get, names))
+        signature = (numba.float64 if asks else numba.void)(
+            numba.float64, *map(self._records.get, names)
+        )
         try:
             with warnings.catch_warnings(action="ignore", category=NumbaWarning):
-                compiled = numba.cfunc(signature, error_model="numpy", boundscheck=True)(self._with_helpers(function))
+                compiled = numba.cfunc(signature, error_model="numpy", boundscheck=True)(
+                    self._with_helpers(function)
+                )
         except Exception as error:
             self._faults.append(self._compile_fault(function, error))
             return 0
@@ -98,32 +113,49 @@ class CompiledPlant:
         """A copy in which each plain Python function that it calls is compiled too."""
 
         def converted(value: Any) -> Any:
-            if not inspect.isfunction(value) or value.__module__.partition(".")[0] in ("numpy", "numba"):
+            if not inspect.isfunction(value) or value.__module__.partition(".")[0] in (
+                "numpy",
+                "numba",
+            ):
                 return value
             if value not in self._helpers:
                 self._helpers[value] = value  # in case it calls itself
-                self._helpers[value] = numba.njit(self._with_helpers(value), error_model="numpy", boundscheck=True)
+                self._helpers[value] = numba.njit(
+                    self._with_helpers(value), error_model="numpy", boundscheck=True
+                )
             return self._helpers[value]
 
         code, scope = function.__code__, function.__globals__
         scope = scope | {name: converted(scope[name]) for name in code.co_names if name in scope}
-        cells = tuple(types.CellType(converted(cell.cell_contents)) for cell in function.__closure__ or ())
+        cells = tuple(
+            types.CellType(converted(cell.cell_contents)) for cell in function.__closure__ or ()
+        )
         return types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
 
     def _compile_fault(self, function: Function, error: Exception) -> Fault:
         text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        lines = re.findall(rf'{re.escape(function.__code__.co_filename.rpartition("/")[2])}", line (\d+)', text)
+        lines = re.findall(
+            rf'{re.escape(function.__code__.co_filename.rpartition("/")[2])}", line (\d+)', text
+        )
         if field := re.search(r"Field '(\w+)' was not found|KeyError\('(\w+)'\)|^'(\w+)'$", text):
             every = [name for record in self._records.values() for name in record.fields]
             cause = unknown("name", next(filter(None, field.groups())), every)
         else:
-            remarks = [each for each in text.splitlines() if each.strip() and not each.startswith("Failed in")]
+            remarks = [
+                each
+                for each in text.splitlines()
+                if each.strip() and not each.startswith("Failed in")
+            ]
             cause = f"cannot be compiled: {remarks[0][:200] if remarks else type(error).__name__}"
         return fault_in(function, cause, int(lines[0]) if lines else None)
 
-    def machine(self, mission_time: float, tolerance: float, longest_step: float | None) -> Compiled:
+    def machine(
+        self, mission_time: float, tolerance: float, longest_step: float | None
+    ) -> Compiled:
         ready_at = self.states_at + len(self.plant.components)
-        constants = [[0 if callable(v) else v for v in (each.delay, each.fails)] for each in self.triggers]
+        constants = [
+            [0 if callable(v) else v for v in (each.delay, each.fails)] for each in self.triggers
+        ]
         return Compiled(
             self._parts,
             self._triggers,
@@ -147,19 +179,33 @@ class CompiledPlant:
             try:
                 start(process, Fields(values), chances)
             except Exception as error:
-                raise InputError(fault_in(start, f"stopped with {describe_exception(error)}")) from None
+                raise InputError(
+                    fault_in(start, f"stopped with {describe_exception(error)}")
+                ) from None
             self._spread(options, vars(chances), start)
-        combinations = list(itertools.islice(itertools.product(*(each.items() for each in options)), _MOST_STARTS + 1))
+        combinations = list(
+            itertools.islice(
+                itertools.product(*(each.items() for each in options)), _MOST_STARTS + 1
+            )
+        )
         if start and len(combinations) > _MOST_STARTS:
-            raise InputError(fault_in(start, f"gives more than the limit of {_MOST_STARTS} first states"))
+            raise InputError(
+                fault_in(start, f"gives more than the limit of {_MOST_STARTS} first states")
+            )
         states = np.zeros((len(combinations), m.due_at + len(self.triggers)))
         states[:, STEP] = m.longest_step / 10
         states[:, PROCESS : m.states_at] = list(vars(process).values())
-        states.view(np.int64)[:, m.states_at : m.ready_at] = [[state for state, _ in each] for each in combinations]
+        states.view(np.int64)[:, m.states_at : m.ready_at] = [
+            [state for state, _ in each] for each in combinations
+        ]
         states[:, m.ready_at : m.due_at], states[:, m.due_at :] = 1, np.inf
-        return states, np.array([math.prod(chance for _, chance in each) for each in combinations], float)
+        return states, np.array(
+            [math.prod(chance for _, chance in each) for each in combinations], float
+        )
 
-    def _spread(self, options: list[dict[int, float]], chances: Mapping[str, float], start: Function) -> None:
+    def _spread(
+        self, options: list[dict[int, float]], chances: Mapping[str, float], start: Function
+    ) -> None:
         firsts = list(map(int, self.plant.components.values()))
         for name, (component, state) in self.transitions.items():
             if chances[name] and state != firsts[component]:
@@ -168,7 +214,9 @@ class CompiledPlant:
                 if not all(chance > -1e-12 for chance in options[component].values()):
                     cause = f"chance.{name} is {chances[name]:g}; a component's chances must be from 0 to 1 in all"
                     raise ValueError(str(fault_in(start, cause)))
-        options[:] = [{state: chance for state, chance in each.items() if chance > 0} for each in options]
+        options[:] = [
+            {state: chance for state, chance in each.items() if chance > 0} for each in options
+        ]
 
 
 def _record(names: Any, kind: str) -> Any:

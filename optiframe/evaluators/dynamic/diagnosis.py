@@ -29,7 +29,9 @@ def catching_raised() -> Iterator[list[str]]:
 
     def hook(details: Any) -> None:
         if not raised:
-            raised.append(f"a function of the plant raised {details.exc_type.__name__}: {details.exc_value}")
+            raised.append(
+                f"a function of the plant raised {details.exc_type.__name__}: {details.exc_value}"
+            )
 
     usual, sys.unraisablehook = sys.unraisablehook, hook
     try:
@@ -38,15 +40,22 @@ def catching_raised() -> Iterator[list[str]]:
         sys.unraisablehook = usual
 
 
-def diagnose(plant: CompiledPlant, ending: int, trouble: Floats, values: Mapping[str, float]) -> str:
+def diagnose(
+    plant: CompiledPlant, ending: int, trouble: Floats, values: Mapping[str, float]
+) -> str:
     """Runs the plant's functions as plain Python, where each can be looked at."""
     description, t = plant.plant, trouble[TIME]
     x = Fields(dict(zip(description.process, trouble[PROCESS:], strict=False)))
     numbers = trouble.view(np.int64)[plant.states_at :].tolist()
     s = Fields(dict(zip(description.components, numbers, strict=False)))
     arguments = (t, x, s, Fields({name: np.float64(value) for name, value in values.items()}))
-    states = [f"{name} {_state_name(first, vars(s)[name])}" for name, first in description.components.items()]
-    where = ", ".join([f"at t = {t:.6g}", *(f"{name} = {value:.6g}" for name, value in vars(x).items()), *states])
+    states = [
+        f"{name} {_state_name(first, vars(s)[name])}"
+        for name, first in description.components.items()
+    ]
+    where = ", ".join(
+        [f"at t = {t:.6g}", *(f"{name} = {value:.6g}" for name, value in vars(x).items()), *states]
+    )
     if ending == flights.TOO_MANY_TRANSITIONS:
         return "a history had over a million random transitions; are the rates right?"
     if ending == flights.TOO_MANY_STEPS:
@@ -66,7 +75,9 @@ def _busy_actions(plant: CompiledPlant, arguments: tuple[Any, ...]) -> str:
     busy: dict[str, None] = {}
     for trigger in plant.plant.actions * 2:
         value = trigger.condition(*arguments)
-        if trigger.action and (value > 0 or (not isinstance(value, bool | np.bool_) and abs(value) < 1e-6)):
+        if trigger.action and (
+            value > 0 or (not isinstance(value, bool | np.bool_) and abs(value) < 1e-6)
+        ):
             busy[str(fault_in(trigger.action, ""))] = None
             trigger.action(*arguments)
     return " and ".join(f"[{each}]" for each in busy) or "its actions"
@@ -74,7 +85,10 @@ def _busy_actions(plant: CompiledPlant, arguments: tuple[Any, ...]) -> str:
 
 def _nonsense(plant: CompiledPlant, arguments: tuple[Any, ...]) -> Iterator[str]:
     description = plant.plant
-    slopes, rates = Fields(dict.fromkeys(description.process, 0.0)), Fields(dict.fromkeys(plant.transitions, 0.0))
+    slopes, rates = (
+        Fields(dict.fromkeys(description.process, 0.0)),
+        Fields(dict.fromkeys(plant.transitions, 0.0)),
+    )
     checks: list[tuple[Function | float | None, Fields | None, str, float, float]] = [
         (description.parts.get("readings"), None, "x.", -math.inf, math.inf),
         (description.parts.get("flow"), slopes, "dx.", -math.inf, math.inf),
@@ -89,10 +103,25 @@ def _nonsense(plant: CompiledPlant, arguments: tuple[Any, ...]) -> Iterator[str]
         try:
             result = function(*arguments, *([out] if out else []))
         except Exception as error:
-            yield str(fault_in(function, f"gives NaN; as plain Python it stops with {describe_exception(error)}"))
+            yield str(
+                fault_in(
+                    function,
+                    f"gives NaN; as plain Python it stops with {describe_exception(error)}",
+                )
+            )
             continue
-        found = {what + n: v for n, v in vars(out or arguments[1]).items()} if what.endswith(".") else {what: result}
+        found = (
+            {what + n: v for n, v in vars(out or arguments[1]).items()}
+            if what.endswith(".")
+            else {what: result}
+        )
         for name, value in found.items():
             if not (low <= value <= high and math.isfinite(value)):
-                text = "NaN" if math.isnan(value) else f"negative ({value:g})" if -math.inf < value < low else f"{value:g}"
+                text = (
+                    "NaN"
+                    if math.isnan(value)
+                    else f"negative ({value:g})"
+                    if -math.inf < value < low
+                    else f"{value:g}"
+                )
                 yield str(fault_in(function, f"{name} is {text}"))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optiframe.core.arrays import Array, Floats
+from optiframe.core.arrays import Floats
 from optiframe.evaluators.dynamic.flights import (
     DEMAND_FAILED,
     TOO_MANY_TRANSITIONS,
@@ -105,7 +105,14 @@ def simulate_plainly(
 
 @kernel
 def simulate_by_free_flight(
-    m: Compiled, p: Floats, starts: Floats, chances: Floats, key: np.uint64, first: int, count: int, forced: int
+    m: Compiled,
+    p: Floats,
+    starts: Floats,
+    chances: Floats,
+    key: np.uint64,
+    first: int,
+    count: int,
+    forced: int,
 ) -> Tally:
     w, z = work_for(m), starts[0].copy()
     outcomes = len(m.triggers) - m.actions
@@ -128,7 +135,9 @@ def simulate_by_free_flight(
         start, ratio = _pick(disturbed, _EVEN_SHARE, uniform(stream, 0))
         scores[:] = 0
         known = marks[start, : saved[start]]
-        ending = _follow(m, w, z, p, stream, reach * ratio, hazards[start], known, marks[-1], forced, scores)
+        ending = _follow(
+            m, w, z, p, stream, reach * ratio, hazards[start], known, marks[-1], forced, scores
+        )
         if ending:
             return Tally(certain, sums, products, reach, ending, w.trouble)
         for i in range(outcomes):

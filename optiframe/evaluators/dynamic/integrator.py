@@ -153,7 +153,9 @@ def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
         for j in range(7):
             error += _ERROR[j] * k[j, i]
         if error:
-            worst = max(worst, abs(h * error) / max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), 1e-300))
+            worst = max(
+                worst, abs(h * error) / max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), 1e-300)
+            )
     return worst / m.tolerance
 
 
@@ -177,7 +179,9 @@ def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> flo
     """Put the process at that `share` of the last step into `w.point`, and give the time."""
     d, rest = w.dense, 1 - share
     for i in range(len(w.point)):
-        w.point[i] = d[0, i] + share * (d[1, i] + rest * (d[2, i] + share * (d[3, i] + rest * d[4, i])))
+        w.point[i] = d[0, i] + share * (
+            d[1, i] + rest * (d[2, i] + share * (d[3, i] + rest * d[4, i]))
+        )
     t = w.span[0] + share * w.span[1]
     read(m, z, p, t, w.point)
     return float(t)
@@ -191,11 +195,21 @@ def value_at(m: Compiled, w: Work, z: Floats, p: Floats, function: int, share: f
 
 @lean_subroutine
 def locate(
-    m: Compiled, w: Work, z: Floats, p: Floats, function: int, level: float, before: float, after: float
+    m: Compiled,
+    w: Work,
+    z: Floats,
+    p: Floats,
+    function: int,
+    level: float,
+    before: float,
+    after: float,
 ) -> float:
     """The share of the last step, just on the side of `after`, at which a function crosses
     `level`. False position, with every third guess a bisection for functions that jump."""
-    low, high = value_at(m, w, z, p, function, before) - level, value_at(m, w, z, p, function, after) - level
+    low, high = (
+        value_at(m, w, z, p, function, before) - level,
+        value_at(m, w, z, p, function, after) - level,
+    )
     rising = high > 0
     if (low > 0) == rising:
         return before
@@ -204,7 +218,11 @@ def locate(
         if after - before <= precision:
             break
         share = before + (after - before) * (low / (low - high) if guess % 3 < 2 and low else 0.5)
-        share = min(max(share, before + precision / 2), after - precision / 2) if np.isfinite(share) else (before + after) / 2
+        share = (
+            min(max(share, before + precision / 2), after - precision / 2)
+            if np.isfinite(share)
+            else (before + after) / 2
+        )
         value = value_at(m, w, z, p, function, share) - level
         if (value > 0) == rising:
             after, high = share, value
@@ -221,11 +239,20 @@ def _first_crossing(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) ->
         before, share, ending = half / 2, (half + 1) / 2, FLOWING
         t = interpolate(m, w, z, p, share)
         if w.point[0] > limit:
-            share, ending = locate(m, w, z, p, np.int64(ON_HAZARD), limit, before, share), HAZARD_REACHED
+            share, ending = (
+                locate(m, w, z, p, np.int64(ON_HAZARD), limit, before, share),
+                HAZARD_REACHED,
+            )
             t = interpolate(m, w, z, p, share)
         for index in range(len(m.triggers)):
-            if ready[index] and not ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0:
-                share, ending = locate(m, w, z, p, m.triggers[index, CONDITION], 0.0, before, share), TRIGGERED
+            if (
+                ready[index]
+                and not ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0
+            ):
+                share, ending = (
+                    locate(m, w, z, p, m.triggers[index, CONDITION], 0.0, before, share),
+                    TRIGGERED,
+                )
                 t = interpolate(m, w, z, p, share)
         for index in range(len(m.triggers)):
             if not ready[index]:

@@ -56,14 +56,22 @@ class Plant:
     and their helpers may use arithmetic, `math` and simple NumPy, but not other Python objects.
     """
 
-    def __init__(self, *, process: Mapping[str, float], components: Mapping[str, IntEnum] | None = None) -> None:
-        self._told = Description({name: float(value) for name, value in process.items()}, dict(components or {}))
+    def __init__(
+        self, *, process: Mapping[str, float], components: Mapping[str, IntEnum] | None = None
+    ) -> None:
+        self._told = Description(
+            {name: float(value) for name, value in process.items()}, dict(components or {})
+        )
         for name, state in self._told.components.items():
             if not isinstance(state, IntEnum):
-                raise TypeError(f"the state of the component '{name}' must be a member of an IntEnum")
+                raise TypeError(
+                    f"the state of the component '{name}' must be a member of an IntEnum"
+                )
         for name in (*process, *self._told.components):
             if not name.isidentifier():
-                raise ValueError(f"'{name}' cannot be written as x.{name}; use letters, digits and _")
+                raise ValueError(
+                    f"'{name}' cannot be written as x.{name}; use letters, digits and _"
+                )
 
     def _set(self, part: str, function: F) -> F:
         if part in self._told.parts:
@@ -110,7 +118,9 @@ class Plant:
             raise ValueError(f"fails is a probability, from 0 to 1, not {fails}")
 
         def register(action: F) -> F:
-            self._told.actions.append(Trigger(action.__name__, condition, action, delay, fails, otherwise))
+            self._told.actions.append(
+                Trigger(action.__name__, condition, action, delay, fails, otherwise)
+            )
             return action
 
         return register
@@ -144,6 +154,10 @@ class Plant:
         return self._set("figures", function)
 
     def _unused(self, name: str) -> str:
-        if name in (*self._told.metrics, *self._told.hazards, *(each.name for each in self._told.outcomes)):
+        if name in (
+            *self._told.metrics,
+            *self._told.hazards,
+            *(each.name for each in self._told.outcomes),
+        ):
             raise ValueError(f"the plant already has an outcome, hazard or metric called '{name}'")
         return name

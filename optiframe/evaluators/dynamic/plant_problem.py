@@ -44,13 +44,19 @@ class PlantProblem(Problem):
         faults = []
         for name, value in source.parameters.items():
             try:
-                self._constants[name] = float(value) if isinstance(value, bool) else evaluate(value, source.parameters)
+                self._constants[name] = (
+                    float(value) if isinstance(value, bool) else evaluate(value, source.parameters)
+                )
             except ValueError as error:
                 faults.append(document.fault(("parameters", name), str(error)))
         self._constants["mission_time"] = file.mission_time
         for name, variable in self.space.items():
             if name in self._constants or isinstance(variable, Mix | Ordered):
-                cause = "is also a parameter" if name in self._constants else "a plant takes reals, integers and choices"
+                cause = (
+                    "is also a parameter"
+                    if name in self._constants
+                    else "a plant takes reals, integers and choices"
+                )
                 faults.append(document.fault(("variables", name), cause))
         if faults:
             raise InputError(*faults)
@@ -62,7 +68,12 @@ class PlantProblem(Problem):
         for name in self.space:
             given = designs[name]
             columns[name] = designs.declared_codes(name)[:, 0] if given.dtype == object else given
-        table = np.column_stack([np.broadcast_to(each, len(designs)) for each in (columns | dict(context.inputs)).values()])
+        table = np.column_stack(
+            [
+                np.broadcast_to(each, len(designs))
+                for each in (columns | dict(context.inputs)).values()
+            ]
+        )
         return [dict(zip(columns, row, strict=True)) for row in table.astype(float).tolist()]
 
     def derived(self, values: Mapping[str, float], results: Mapping[str, float]) -> Floats:
@@ -77,4 +88,8 @@ class PlantProblem(Problem):
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         figures = self.description.parts.get("figures")
-        return list(figures(Fields(self.values(self.space.designs(design), context)[0]))) if figures else []
+        return (
+            list(figures(Fields(self.values(self.space.designs(design), context)[0])))
+            if figures
+            else []
+        )

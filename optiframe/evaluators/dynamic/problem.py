@@ -74,10 +74,17 @@ class DynamicProblem(PlantProblem):
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         rows = self.values(designs, context)
-        streams = [None] * len(rows) if context.streams is None else [int(each) for each in context.streams]
+        streams = (
+            [None] * len(rows)
+            if context.streams is None
+            else [int(each) for each in context.streams]
+        )
         keys = [stream_key(context.seed, stream) for stream in streams]
         histories = self._histories(context)
-        with catching_raised() as raised, ThreadPoolExecutor(self._dynamic.threads or os.cpu_count()) as threads:
+        with (
+            catching_raised() as raised,
+            ThreadPoolExecutor(self._dynamic.threads or os.cpu_count()) as threads,
+        ):
             self._threads, self._raised = threads, raised
             tallies = self._simulate(rows, keys, 0, histories)
             counts = [histories] * len(rows)
@@ -95,11 +102,18 @@ class DynamicProblem(PlantProblem):
             if fault := next((each for each in parts if each.ending), None):
                 errors[row] = diagnose(self.plant, fault.ending, fault.trouble, rows[row])
             else:
-                table[:, row], methods[row] = self._estimates(rows[row], _combined(parts, counts[row]), streams[row])
+                table[:, row], methods[row] = self._estimates(
+                    rows[row], _combined(parts, counts[row]), streams[row]
+                )
         estimator = self._dynamic.estimator.replace("_", "-")
         solvers = [f"{estimator} estimator, {count:,} histories" for count in counts]
-        estimates = (Estimate(table[0, :, i], table[1, :, i], methods[:, i], solvers) for i in range(len(self.metrics)))
-        return Measurements({m.name: each for m, each in zip(self.metrics, estimates, strict=True)}, errors)
+        estimates = (
+            Estimate(table[0, :, i], table[1, :, i], methods[:, i], solvers)
+            for i in range(len(self.metrics))
+        )
+        return Measurements(
+            {m.name: each for m, each in zip(self.metrics, estimates, strict=True)}, errors
+        )
 
     def _simulate(
         self, rows: Sequence[Mapping[str, float]], keys: Sequence[np.uint64], first: int, count: int
@@ -121,7 +135,12 @@ class DynamicProblem(PlantProblem):
         for row, values in enumerate(rows):
             m = self.plant.machine(values["mission_time"], file.tolerance, file.longest_step)
             arguments = m, np.array(list(values.values())), *self.plant.starts(m, values)
-            futures.append([self._threads.submit(chunk, row, s, arguments) for s in range(first, first + count, _CHUNK)])
+            futures.append(
+                [
+                    self._threads.submit(chunk, row, s, arguments)
+                    for s in range(first, first + count, _CHUNK)
+                ]
+            )
         try:
             return [[tally for each in parts if (tally := each.result())] for parts in futures]
         finally:
@@ -133,11 +152,20 @@ class DynamicProblem(PlantProblem):
             return 0
         found = _combined(parts, histories)
         seen = found.means > 0
-        ratios = np.diag(found.covariance)[seen] / (found.means[seen] * self._dynamic.relative_error) ** 2
-        factor = ratios.max(initial=0) if seen.all() or not found.bound else max(ratios.max(initial=0), 4)
+        ratios = (
+            np.diag(found.covariance)[seen]
+            / (found.means[seen] * self._dynamic.relative_error) ** 2
+        )
+        factor = (
+            ratios.max(initial=0)
+            if seen.all() or not found.bound
+            else max(ratios.max(initial=0), 4)
+        )
         return int(histories * (min(1.2 * factor, _MOST_EXTENSION) - 1)) if factor > 1 else 0
 
-    def _estimates(self, values: Mapping[str, float], found: _Found, stream: int | None) -> tuple[Floats, list[str]]:
+    def _estimates(
+        self, values: Mapping[str, float], found: _Found, stream: int | None
+    ) -> tuple[Floats, list[str]]:
         """Every metric's value and error, and its method. Errors pass through the plant's own
         metrics by their slopes."""
         means, covariance = found.means, found.covariance.copy()
@@ -146,21 +174,30 @@ class DynamicProblem(PlantProblem):
         covariance += np.diag(floor**2)
 
         def derived(probabilities: Floats) -> Floats:
-            return self.derived(values, dict(zip(self._outcomes, probabilities.tolist(), strict=True)))
+            return self.derived(
+                values, dict(zip(self._outcomes, probabilities.tolist(), strict=True))
+            )
 
         own, errors = derived(means), np.sqrt(np.diag(covariance))
-        slopes = np.array([(derived(means + nudge) - own) / (nudge.sum() or 1) for nudge in np.diag(errors)])
+        slopes = np.array(
+            [(derived(means + nudge) - own) / (nudge.sum() or 1) for nudge in np.diag(errors)]
+        )
         own_errors = np.sqrt(np.maximum(np.einsum("im,ij,jm->m", slopes, covariance, slopes), 0))
         # A sample's zero is averaged with others, so only a design's own is turned into a bound.
         unseen = (means == 0) & (found.bound > 0) & (stream is None)
         table = np.array([[*np.where(unseen, found.bound, means), *own], [*errors, *own_errors]])
         methods = [SIMULATION if error else EXACT for error in table[1]]
-        return table, [UPPER_BOUND if i < len(unseen) and unseen[i] else each for i, each in enumerate(methods)]
+        return table, [
+            UPPER_BOUND if i < len(unseen) and unseen[i] else each for i, each in enumerate(methods)
+        ]
 
 
 def _combined(parts: Sequence[Tally], histories: int) -> _Found:
     mean = np.sum([each.sums for each in parts], axis=0) / histories
     second = np.sum([each.products for each in parts], axis=0) / histories
     covariance = (second - np.outer(mean, mean)) / max(histories - 1, 1)
-    np.fill_diagonal(covariance, np.where(np.diag(covariance) * histories > 1e-12 * mean**2, np.diag(covariance), 0))
+    np.fill_diagonal(
+        covariance,
+        np.where(np.diag(covariance) * histories > 1e-12 * mean**2, np.diag(covariance), 0),
+    )
     return _Found(parts[0].certain + mean, covariance, parts[0].reach * min(_BOUND / histories, 1))

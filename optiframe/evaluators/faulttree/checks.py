@@ -22,7 +22,9 @@ def tree_faults(tree: FaultTree) -> list[tuple[str | None, str]]:
     """(node, cause) for each fault; the node is None where the top is at fault."""
     known = {*tree.events, *tree.gates, *tree.modes}
     faults: list[tuple[str | None, str]] = [
-        (name, f"'{name}' is both an event and a gate") for name in tree.gates if name in tree.events
+        (name, f"'{name}' is both an event and a gate")
+        for name in tree.gates
+        if name in tree.events
     ]
     if tree.top not in known:
         faults.append((None, unknown("top event", tree.top, known)))
@@ -75,7 +77,10 @@ def _timing_faults(tree: FaultTree, order: list[str]) -> Iterator[tuple[str, str
         inputs = tree.inputs(name)
         kind = tree.gates[name].kind if name in tree.gates else ""
         if negated.intersection(inputs) and (name in tree.rules or name in tree.spares):
-            yield name, f"the {kind} '{name}' cannot act on a NOT, which is read at the mission time"
+            yield (
+                name,
+                f"the {kind} '{name}' cannot act on a NOT, which is read at the mission time",
+            )
         elif kind in NEGATING or negated.intersection(inputs):
             negated.add(name)
         if modal.intersection(inputs):

@@ -19,7 +19,10 @@ def first_level(model: str, members: int) -> int:
 def shares(model: str, members: int, factors: dict[int, float]) -> dict[int, float]:
     """By size of event, from the factors by level. Formulas as in the Open-PSA standard."""
     first = first_level(model, members)
-    if sorted(factors) != list(range(first, first + len(factors))) or max(factors, default=0) > members:
+    if (
+        sorted(factors) != list(range(first, first + len(factors)))
+        or max(factors, default=0) > members
+    ):
         raise ValueError(f"its factors must be for levels {first} upwards, to at most {members}")
     if not factors or members < 2:
         raise ValueError("it needs at least two members and one factor")

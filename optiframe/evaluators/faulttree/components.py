@@ -69,7 +69,9 @@ class Expander:
             found.define(prefix + name, gate, at("gates", name))
         for name, instance in parts.instances.items():
             if name in parts.events or name in parts.gates:
-                self.faults.append(at("instances", name, cause=f"'{name}' is also an event or gate"))
+                self.faults.append(
+                    at("instances", name, cause=f"'{name}' is also an event or gate")
+                )
             causes = self._misuse(instance)
             self.faults += [at("instances", name, cause=cause) for cause in causes]
             if not causes:
@@ -94,5 +96,9 @@ class Expander:
         ports = self._components[instance.component].inputs
         return [
             *(unknown("input", port, ports) for port in instance.inputs if port not in ports),
-            *(f"the input '{port}' is not connected" for port in ports if port not in instance.inputs),
+            *(
+                f"the input '{port}' is not connected"
+                for port in ports
+                if port not in instance.inputs
+            ),
         ]

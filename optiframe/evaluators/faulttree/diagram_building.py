@@ -29,17 +29,30 @@ _DEEP = 2_000  # variables, past which OxiDD's recursion needs a larger stack th
 
 
 def build_diagram(
-    formula: Graph, root: int, *, most_nodes: int = MOST_NODES, modular: bool = True
+    formula: Graph,
+    root: int,
+    *,
+    most_nodes: int = MOST_NODES,
+    modular: bool = True,
+    also_try: Sequence[int] = (),
 ) -> Diagram:
-    """The diagram of `root`, whose EVENT nodes are the variables. Raises TooLarge."""
+    """The diagram of `root`, whose EVENT nodes are the variables. Raises TooLarge.
+
+    `also_try` is an order of the variables that the caller knows to be good.
+    """
     modules = _split(formula, root) if modular else {root}
-    variables = [n for n in postorder([root], formula.inputs.__getitem__) if formula.kinds[n] == g.EVENT]
+    variables = [
+        n for n in postorder([root], formula.inputs.__getitem__) if formula.kinds[n] == g.EVENT
+    ]
     test_of = {node: index for index, node in enumerate(variables)}
     tables = [np.array([[0, 0, 0], [0, 1, 1]])]
     count = 2
+    hint = {variable: place for place, variable in enumerate(also_try)}
     for node in postorder([root], formula.inputs.__getitem__):
+        if hint and node not in hint:
+            hint[node] = min((hint[each] for each in formula.inputs[node]), default=0)
         if node in modules:
-            leaves, table, top = _Module(formula, node, modules).build(most_nodes)
+            leaves, table, top = _Module(formula, node, modules).build(most_nodes, hint)
             table[:, 0] = np.array([test_of[leaf] for leaf in leaves], int)[table[:, 0]]
             table[:, 1:] += np.where(table[:, 1:] > 1, count - 2, 0)
             top += count - 2 if top > 1 else 0
@@ -84,13 +97,15 @@ class _Module:
     def inputs(self, node: int) -> Sequence[int]:
         return () if self._is_inner(node) else self.formula.inputs[node]
 
-    def build(self, most_nodes: int) -> tuple[list[int], Array, int]:
+    def build(self, most_nodes: int, hint: dict[int, int]) -> tuple[list[int], Array, int]:
         """The leaves in order; rows of (leaf's place, high, low), numbered from 2; and the root."""
         kind, inputs = self.formula.kinds[self.root], self.inputs(self.root)
         if kind in (g.AND, g.OR) and self.leaves.issuperset(inputs):
             return list(inputs), _chain(kind, len(inputs)), len(inputs) + 1
         room = min(max(_FIRST_ROOM, 8 * len(self.nodes)), most_nodes)
         orders = [[n for n in order if n in self.leaves] for order in self._orders()]
+        if hint:
+            orders.insert(0, sorted(orders[0], key=hint.__getitem__))
         while True:
             reached = []
             for order in orders:

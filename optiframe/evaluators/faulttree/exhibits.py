@@ -42,7 +42,9 @@ def most_critical(tree: FaultTree, found: Importance, watched: Sequence[str]) ->
     return [name for name in dict.fromkeys(names) if name != tree.top]
 
 
-def importance_exhibits(tree: FaultTree, found: Importance, watched: Sequence[str]) -> list[Exhibit]:
+def importance_exhibits(
+    tree: FaultTree, found: Importance, watched: Sequence[str]
+) -> list[Exhibit]:
     names = most_critical(tree, found, watched)
     if not names:
         return []
@@ -83,6 +85,12 @@ def criticality_spread(samples: Mapping[str, Floats]) -> list[Exhibit]:
     caption = f"Over {count} Latin hypercube samples of the uncertain inputs, each simulated."
     layers = [histogram(name, values) for name, values in samples.items()]
     return [
-        Figure("Distribution of criticality", Axis(CRITICALITY), Axis("share of samples"), layers, caption),
+        Figure(
+            "Distribution of criticality",
+            Axis(CRITICALITY),
+            Axis("share of samples"),
+            layers,
+            caption,
+        ),
         Table("Spread of criticality", ["node", "mean", "5%", "median", "95%"], rows, caption),
     ]

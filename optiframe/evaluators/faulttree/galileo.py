@@ -20,7 +20,9 @@ from optiframe.inputs.expressions import evaluate
 from optiframe.inputs.limits import TREE_BYTES
 from optiframe.inputs.text import read_text
 
-_TOKEN = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)|;|\n|(?:[^\s;"/]|/(?![/*]))+|"', re.DOTALL)
+_TOKEN = re.compile(
+    r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)|;|\n|(?:[^\s;"/]|/(?![/*]))+|"', re.DOTALL
+)
 _WRITTEN_AS = {
     "and": "and",
     "or": "or",

@@ -126,7 +126,9 @@ class Sampler:
         laws = len(self.laws)
         each = -(-min(trials, self._simulator.batch) // (laws * BLOCK)) * BLOCK
         for start in range(0, trials, each * laws):
-            drawn = [self._draw(law, stage, start + i * each, each) for i, law in enumerate(self.laws)]
+            drawn = [
+                self._draw(law, stage, start + i * each, each) for i, law in enumerate(self.laws)
+            ]
             lives, bins = (np.hstack(part) for part in zip(*drawn, strict=True))
             density = np.mean([self._density(law, bins) for law in self.laws], axis=0)
             yield Batch(self._simulator.times(lives, each * laws), 1 / density, bins)

@@ -79,7 +79,10 @@ class MarkovModule:
             np.array([graph.pace(node, events) == 0 for node in self._ageing], bool),
             np.array([node in negated for node in self._nodes], bool),
         )
-        self._key = (*(np.asarray(a).tobytes() for a in (*self._machine, *self._traits)), most_states)
+        self._key = (
+            *(np.asarray(a).tobytes() for a in (*self._machine, *self._traits)),
+            most_states,
+        )
 
     def _erlang(self, node: int, events: Mapping[str, Event]) -> Erlang:
         lifetime = self._graph.lifetime(node, events)
@@ -162,7 +165,11 @@ def _forget(m: Machine, state: Array, seen: Array, stack: Array) -> None:
     for node in range(len(m.kinds)):
         if not seen[node]:
             state[node] = IGNORED
-        if m.slots[node] >= 0 and state[node] != UP and not (seen[node] and m.kinds[node] == g.UNIT):
+        if (
+            m.slots[node] >= 0
+            and state[node] != UP
+            and not (seen[node] and m.kinds[node] == g.UNIT)
+        ):
             state[m.slots[node]] = 0
 
 

@@ -187,12 +187,16 @@ class _Reader:
                 else:
                     inputs.append(helper())
                     pending.append((inputs[-1], part))
-            self.found.define(name, _connective(formula, tuple(inputs), helper), entry.element.fault())
+            self.found.define(
+                name, _connective(formula, tuple(inputs), helper), entry.element.fault()
+            )
 
     def _common_cause(self, group: _Entry) -> None:
         """Each member becomes the OR of the events, one for each set of members, that fail it."""
         element, scope = group.element, group.scope
-        members = [self._resolve(self.nodes, m, scope, "event").name for m in self._members(element)]
+        members = [
+            self._resolve(self.nodes, m, scope, "event").name for m in self._members(element)
+        ]
         distributions = [part for part in element.children if part.tag == "distribution"]
         if len(distributions) != 1:
             raise element.error("needs exactly one <distribution>")

@@ -105,7 +105,9 @@ class _Planner(Builder):
                 inputs = []
                 for members, closed in groups:
                     is_new = closed and len(members) > 1
-                    inputs += [self.source.add(self.source.kinds[node], members)] if is_new else members
+                    inputs += (
+                        [self.source.add(self.source.kinds[node], members)] if is_new else members
+                    )
                 self.regrouped[node] = inputs
 
     def _solve_clusters(self) -> None:

@@ -26,11 +26,11 @@ from optiframe.evaluators.faulttree.memo import Memo
 from optiframe.evaluators.faulttree.model import RULES, Event, FaultTree
 from optiframe.evaluators.faulttree.openpsa import read_openpsa
 from optiframe.evaluators.faulttree.sections import ComponentSection, Parts
-from optiframe.inputs.schema import Names
 from optiframe.evaluators.faulttree.tree_problem import TreeFile, TreeProblem
 from optiframe.inputs.schema import (
     Count,
     Label,
+    Names,
     NonNegative,
     OneOrMore,
     Probability,
@@ -62,7 +62,9 @@ class CopiesSection(WithResources):
     @model_validator(mode="after")
     def _has_enough(self) -> Self:
         if not self.needed <= self.copies[0] <= self.copies[-1] <= _MOST_COPIES:
-            raise ValueError(f"copies must run upwards from at least 'needed' to at most {_MOST_COPIES}")
+            raise ValueError(
+                f"copies must run upwards from at least 'needed' to at most {_MOST_COPIES}"
+            )
         return self
 
 
@@ -79,7 +81,11 @@ class FaultTreeProblem(TreeProblem):
 
     def __init__(self, source: Source) -> None:
         file = source.parse(FaultTreeFile, choice=keys_of(source.document.data.get("choices")))
-        self._document, self._choices, self._redundancy = source.document, file.choices, file.redundancy
+        self._document, self._choices, self._redundancy = (
+            source.document,
+            file.choices,
+            file.redundancy,
+        )
         expander = Expander(source.document, file.components)
         self._base = _imported(source, file.import_)
         self._base.update(expander.expand(file, ()))
@@ -89,7 +95,10 @@ class FaultTreeProblem(TreeProblem):
             for choice, options in file.choices.items()
             for label, option in options.items()
         }
-        priced = [*(o for each in file.choices.values() for o in each.values()), *file.redundancy.values()]
+        priced = [
+            *(o for each in file.choices.values() for o in each.values()),
+            *file.redundancy.values(),
+        ]
         super().__init__(source, file, list(dict.fromkeys(r for p in priced for r in p.resources)))
         self.space = Space(self._variables())
         self._checked: Memo[list[Fault]] = Memo(capacity=2**26)
@@ -100,7 +109,9 @@ class FaultTreeProblem(TreeProblem):
     def _only_top(self) -> list[str]:
         gates = self._base.gates
         used = {name for gate in gates.values() for name in gate.inputs}
-        unused = [name for name, gate in gates.items() if name not in used and gate.kind not in RULES]
+        unused = [
+            name for name, gate in gates.items() if name not in used and gate.kind not in RULES
+        ]
         tops = self._base.tops or unused
         if len(tops) != 1:
             which = f"; it could be {', '.join(tops[:8])}" if tops else ""
@@ -162,7 +173,9 @@ class FaultTreeProblem(TreeProblem):
         used = {name for part in parts for gate in part.gates.values() for name in gate.inputs}
         used |= {name.rpartition(".")[0] for name in used} | {*self._base.places, *everything.tops}
         return [
-            replace(option.places[name], cause=f"nothing uses it: {unknown('event', name, used - {''})}")
+            replace(
+                option.places[name], cause=f"nothing uses it: {unknown('event', name, used - {''})}"
+            )
             for (choice, label), option in self._options.items()
             for name in self._choices[choice][label].events
             if name not in used
@@ -194,7 +207,9 @@ class FaultTreeProblem(TreeProblem):
     def tree(self, design: Mapping[str, Any]) -> FaultTree:
         found = self._chosen(design)
         shape = (tuple(found.gates.items()), tuple((n, e.modes) for n, e in found.events.items()))
-        if faults := self._checked.get(shape, lambda: self._faults(found), lambda _: 200 * len(found.places)):
+        if faults := self._checked.get(
+            shape, lambda: self._faults(found), lambda _: 200 * len(found.places)
+        ):
             raise ValueError(f"these options do not fit together: {faults[0]}")
         for name, group in self._redundancy.items():
             mode = design.get(f"{name}.mode") or group.mode[0]

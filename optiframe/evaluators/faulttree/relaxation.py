@@ -44,7 +44,9 @@ class _Relaxed(Builder):
             order = postorder([output], self._causes, acyclic=True)
         except Cycle:  # dependencies in a ring: each pass carries a failure one link further
             order = postorder([output], self._causes)
-            order *= 1 + sum(n in self.source.triggers or self.source.kinds[n] == g.SPARE for n in order)
+            order *= 1 + sum(
+                n in self.source.triggers or self.source.kinds[n] == g.SPARE for n in order
+            )
         for node in order:
             if not self.source.is_dynamic(node) and self.exact.issuperset(self.source.inputs[node]):
                 self.exact.add(node)

@@ -20,14 +20,12 @@ from optiframe.inputs.schema import (
     Label,
     Names,
     NonNegative,
-    OneOrMore,
     Positive,
     Probability,
     Section,
     spelt,
 )
 from optiframe.inputs.uncertain import LognormalSection
-
 
 _LAWS = ("rate", "mtbf", "probability", "weibull", "lognormal")
 

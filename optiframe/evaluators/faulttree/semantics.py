@@ -73,7 +73,10 @@ def _claim(m: Machine, state: Array, gate: int) -> int:
         free = state[unit] != FAILED
         for parent_link in range(m.starts[unit, PARENTS], m.starts[unit, PARENTS + 1]):
             rival = m.links[parent_link]
-            if state[rival] == UP and m.links[m.starts[rival, INPUTS] + state[m.slots[rival]]] == unit:
+            if (
+                state[rival] == UP
+                and m.links[m.starts[rival, INPUTS] + state[m.slots[rival]]] == unit
+            ):
                 free = False
         if free:
             state[m.slots[gate]] = link - first
@@ -130,7 +133,9 @@ def _judge(m: Machine, state: Array, s: Scratch, node: int) -> int:
 
 
 @lean_kernel
-def _set(m: Machine, state: Array, s: Scratch, node: int, status: int, now: float, step: int) -> None:
+def _set(
+    m: Machine, state: Array, s: Scratch, node: int, status: int, now: float, step: int
+) -> None:
     state[node] = status
     if status == FAILED:
         s.marks[node], s.times[node], s.rounds[node] = _JUST_FAILED, now, step

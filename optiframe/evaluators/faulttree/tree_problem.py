@@ -20,7 +20,6 @@ from optiframe.evaluators.faulttree import analysis, exhibits, scope
 from optiframe.evaluators.faulttree.galileo import write_galileo
 from optiframe.evaluators.faulttree.model import FaultTree
 from optiframe.evaluators.faulttree.openpsa_writing import write_openpsa
-from optiframe.inputs.schema import Names
 from optiframe.evaluators.faulttree.simulation import Effort
 from optiframe.evaluators.faulttree.solver import (
     Method,
@@ -30,7 +29,7 @@ from optiframe.evaluators.faulttree.solver import (
     solve,
     with_order_checked,
 )
-from optiframe.inputs.schema import Count, NonNegative, Positive
+from optiframe.inputs.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.source import ProblemFile, Source
 
 _SEARCH_STATES = 30_000
@@ -66,8 +65,12 @@ class TreeProblem(Problem):
         """A search makes do with a quarter of the trials and smaller Markov chains."""
         file = self._file
         if final:
-            return Settings(file.method, Effort(file.trials, file.relative_error), file.most_states, seed)
-        most_states = min(file.most_states, _SEARCH_STATES) if file.method == "auto" else file.most_states
+            return Settings(
+                file.method, Effort(file.trials, file.relative_error), file.most_states, seed
+            )
+        most_states = (
+            min(file.most_states, _SEARCH_STATES) if file.method == "auto" else file.most_states
+        )
         effort = Effort(max(file.trials // 4, 1), 3 * file.relative_error)
         return Settings(file.method, effort, most_states, seed)
 
@@ -130,7 +133,9 @@ class TreeProblem(Problem):
             problem = self.rebuilt({name: float(draws[sample]) for name, draws in inputs.items()})
             settings = self.settings(seed, final=False)
             settings = replace(settings, effort=replace(settings.effort, trials=32_768))
-            found = analysis.simulated_importance(problem.tree(design), problem.mission_time, settings)
+            found = analysis.simulated_importance(
+                problem.tree(design), problem.mission_time, settings
+            )
             values[:, sample] = [found.criticality.get(name, (0.0,))[0] for name in names]
         return exhibits.criticality_spread(dict(zip(names, values, strict=True)))
 

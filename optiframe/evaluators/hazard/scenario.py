@@ -54,17 +54,40 @@ class Scenario:
         self._machine = plant.machine(values["mission_time"], tolerance, longest_step)
         self._names = list(plant.plant.hazards)
         self.thresholds = {name: self._thresholds_of(name) for name in self._names}
-        rows = [(i, level) for i, name in enumerate(self._names) for level in (*self.thresholds[name], ACCIDENT)]
-        owners, levels = np.array([i for i, _ in rows], np.int64), np.array([level for _, level in rows], float)
+        rows = [
+            (i, level)
+            for i, name in enumerate(self._names)
+            for level in (*self.thresholds[name], ACCIDENT)
+        ]
+        owners, levels = (
+            np.array([i for i, _ in rows], np.int64),
+            np.array([level for _, level in rows], float),
+        )
         starts, chances = plant.starts(self._machine, values)
         with catching_raised() as raised:
-            self._trace = found = trace(self._machine, self._p, starts[chances.argmax()], plant.levels, owners, levels, keep_course)
+            self._trace = found = trace(
+                self._machine,
+                self._p,
+                starts[chances.argmax()],
+                plant.levels,
+                owners,
+                levels,
+                keep_course,
+            )
         if raised or found.ending <= NOT_A_NUMBER:
-            raise PlantFault(raised[0] if raised else diagnose(plant, found.ending, found.trouble, values))
+            raise PlantFault(
+                raised[0] if raised else diagnose(plant, found.ending, found.trouble, values)
+            )
         self.end: float = found.end
         self.peaks: dict[str, float] = dict(zip(self._names, found.peaks.tolist(), strict=True))
         self.crossings = [
-            Crossing(self._names[owners[int(row)]], level := float(levels[int(row)]), time, way > 0, float(time_to_accident(level, rate)))
+            Crossing(
+                self._names[owners[int(row)]],
+                level := float(levels[int(row)]),
+                time,
+                way > 0,
+                float(time_to_accident(level, rate)),
+            )
             for time, row, way, rate in sorted(found.crossings.tolist())
         ]
 
@@ -73,7 +96,10 @@ class Scenario:
         for each in hazard.thresholds:
             if isinstance(each, str) and each not in self._values:
                 raise InputError(fault_in(hazard.level, unknown("threshold", each, self._values)))
-        levels = (self._values[each] if isinstance(each, str) else float(each) for each in hazard.thresholds)
+        levels = (
+            self._values[each] if isinstance(each, str) else float(each)
+            for each in hazard.thresholds
+        )
         return sorted({level for level in levels if level < ACCIDENT})
 
     @property
@@ -86,7 +112,9 @@ class Scenario:
 
     @cached_property
     def _levels_and_rates(self) -> Floats:
-        return np.asarray(levels_and_rates(self._machine, self._p, self._plant.levels, self._trace.states))
+        return np.asarray(
+            levels_and_rates(self._machine, self._p, self._plant.levels, self._trace.states)
+        )
 
     @property
     def levels(self) -> dict[str, Floats]:
@@ -97,7 +125,11 @@ class Scenario:
         return dict(zip(self._names, time_to_accident(*self._levels_and_rates).T, strict=True))
 
     def _times(self, hazard: str, threshold: float, *, rising: bool) -> list[float]:
-        return [c.time for c in self.crossings if (c.hazard, c.threshold, c.rising) == (hazard, threshold, rising)]
+        return [
+            c.time
+            for c in self.crossings
+            if (c.hazard, c.threshold, c.rising) == (hazard, threshold, rising)
+        ]
 
     def time_above(self, hazard: str) -> float:
         """In all, above the hazard's lowest threshold."""
@@ -112,9 +144,13 @@ class Scenario:
         if not accidents:
             return self._values["mission_time"]
         warnings = self._times(hazard, min(self.thresholds[hazard], default=ACCIDENT), rising=True)
-        return accidents[0] - max((time for time in warnings if time <= accidents[0]), default=accidents[0])
+        return accidents[0] - max(
+            (time for time in warnings if time <= accidents[0]), default=accidents[0]
+        )
 
-    def hazard_equation(self, hazard: str, inputs: Sequence[str], time: float = 0.0) -> tuple[dict[str, float], dict[str, float]]:
+    def hazard_equation(
+        self, hazard: str, inputs: Sequence[str], time: float = 0.0
+    ) -> tuple[dict[str, float], dict[str, float]]:
         """Phi and Psi of dH/dt = Phi x + Psi u (equation 12), where u is the named parameters.
 
         They are the slopes at the last moment kept up to `time`, so exact for a linear plant.
@@ -131,13 +167,19 @@ class Scenario:
                 rates.append(levels_and_rates(self._machine, p, function, z[None])[1, 0, 0])
             return float((rates[0] - rates[1]) / (2 * nudge))
 
-        phi = {name: slope(PROCESS + i, of_input=False) for i, name in enumerate(self._plant.plant.process)}
+        phi = {
+            name: slope(PROCESS + i, of_input=False)
+            for i, name in enumerate(self._plant.plant.process)
+        }
         return phi, {name: slope(list(self._values).index(name), of_input=True) for name in inputs}
 
 
 def simulate(plant: Plant, /, mission_time: float, **parameters: float) -> Scenario:
     """Follow a plant with no random failure, with these values for `p`."""
-    values = {name: float(value) for name, value in sorted({"mission_time": mission_time, **parameters}.items())}
+    values = {
+        name: float(value)
+        for name, value in sorted({"mission_time": mission_time, **parameters}.items())
+    }
     try:
         return Scenario(compiled(description_of(plant), tuple(values)), values)
     except PlantFault as fault:

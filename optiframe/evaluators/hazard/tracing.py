@@ -72,7 +72,9 @@ def _rate(m: Compiled, w: Work, z: Floats, p: Floats, function: int, t: float) -
 
 
 @lean_subroutine
-def _summit(m: Compiled, w: Work, z: Floats, p: Floats, function: int, low: float, high: float) -> float:
+def _summit(
+    m: Compiled, w: Work, z: Floats, p: Floats, function: int, low: float, high: float
+) -> float:
     """The share of the last step at which a level is highest, by golden section."""
     for _ in range(32):
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
@@ -85,7 +87,13 @@ def _summit(m: Compiled, w: Work, z: Floats, p: Floats, function: int, low: floa
 
 @kernel
 def trace(
-    m: Compiled, p: Floats, start: Floats, functions: Array, owners: Array, thresholds: Floats, keep: bool
+    m: Compiled,
+    p: Floats,
+    start: Floats,
+    functions: Array,
+    owners: Array,
+    thresholds: Floats,
+    keep: bool,
 ) -> Trace:
     """Threshold i belongs to the level `functions[owners[i]]`."""
     w, z = work_for(m), start.copy()
@@ -107,18 +115,41 @@ def trace(
                 if (level > thresholds[row]) != above[row]:
                     above[row] = not above[row]
                     copy(z[HAZARD:], w.point)
-                    crossings.append((z[TIME], float(row), 2.0 * above[row] - 1, _rate(m, w, z, p, function, z[TIME])))
+                    crossings.append(
+                        (
+                            z[TIME],
+                            float(row),
+                            2.0 * above[row] - 1,
+                            _rate(m, w, z, p, function, z[TIME]),
+                        )
+                    )
             if settled != flights.GOING_ON:
                 ending = settled
                 break
         step_end = advance(m, w, z, p, np.inf)
         if step_end == STUCK:
-            return Trace(np.empty((0, 0)), np.empty((0, 4)), peaks, z[TIME], flights.NOT_A_NUMBER, w.trouble)
+            return Trace(
+                np.empty((0, 0)), np.empty((0, 4)), peaks, z[TIME], flights.NOT_A_NUMBER, w.trouble
+            )
         reached = (z[TIME] - w.span[0]) / w.span[1]
         for part in range(_PARTS):
             before, after = reached * part / _PARTS, reached * (part + 1) / _PARTS
             for index in range(len(functions)):
-                _watch(m, w, z, p, functions[index], index, before, after, owners, thresholds, peaks, above, crossings)
+                _watch(
+                    m,
+                    w,
+                    z,
+                    p,
+                    functions[index],
+                    index,
+                    before,
+                    after,
+                    owners,
+                    thresholds,
+                    peaks,
+                    above,
+                    crossings,
+                )
             if keep:
                 states.append(z.copy())
                 states[-1][TIME] = interpolate(m, w, z, p, after)
@@ -160,5 +191,9 @@ def _watch(
         for row in range(len(thresholds)):
             if owners[row] == index and (level > thresholds[row]) != above[row]:
                 above[row] = not above[row]
-                t = interpolate(m, w, z, p, locate(m, w, z, p, function, thresholds[row], start, end))
-                crossings.append((t, float(row), 2.0 * above[row] - 1, _rate(m, w, z, p, function, t)))
+                t = interpolate(
+                    m, w, z, p, locate(m, w, z, p, function, thresholds[row], start, end)
+                )
+                crossings.append(
+                    (t, float(row), 2.0 * above[row] - 1, _rate(m, w, z, p, function, t))
+                )

@@ -57,19 +57,25 @@ def read_catalogue(table: DataTable) -> dict[str, Parts]:
     if not set(_LIFE_COLUMNS) & set(table.cells):
         close = difflib.get_close_matches("reliability", table.cells, n=1)
         hint = f"; is '{table.headings[close[0]]}' meant to be it?" if close else ""
-        raise InputError(table.fault(None, None, f"has no column 'reliability', nor a rate, MTBF or scale{hint}"))
+        raise InputError(
+            table.fault(None, None, f"has no column 'reliability', nor a rate, MTBF or scale{hint}")
+        )
     numbers: dict[str, Floats] = {}
     for key in table.cells:
-        if key in (*_LIFE_COLUMNS, "needed", "switch") or (key not in _KNOWN and table.is_numeric(key)):
+        if key in (*_LIFE_COLUMNS, "needed", "switch") or (
+            key not in _KNOWN and table.is_numeric(key)
+        ):
             try:
-                numbers[key] = table.numbers(key) / (100 if table.unit(key) == "%" and _is_bare(table, key) else 1)
+                numbers[key] = table.numbers(key) if key not in _KNOWN else table.fractions(key)
             except InputError as error:
                 faults += error.faults
     if faults:
         raise InputError(*in_file_order(faults))
     resources = [key for key in numbers if key not in _KNOWN]
     for key in resources:
-        faults += [table.fault(row, key, "is empty") for row in np.flatnonzero(np.isnan(numbers[key]))[:10]]
+        faults += [
+            table.fault(row, key, "is empty") for row in np.flatnonzero(np.isnan(numbers[key]))[:10]
+        ]
     lifetimes = [_lifetime(table, numbers, row, faults) for row in range(len(table))]
     types = table.labels("type")
     catalogue = {
@@ -87,17 +93,12 @@ def read_catalogue(table: DataTable) -> dict[str, Parts]:
     return catalogue
 
 
-def _is_bare(table: DataTable, key: str) -> bool:
-    """Whether a column headed as a percentage holds plain numbers, such as 95."""
-    if table.sheet.name and np.nanmax(table.numbers(key)) <= 1:
-        return False  # a workbook keeps what it shows as 95% as 0.95
-    return not any("%" in text for text in table.labels(key))
-
-
 def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[int]]:
     found: dict[str, dict[str, int]] = {}
     name = ""
-    for row, (given, kind) in enumerate(zip(table.labels("subsystem"), table.labels("type"), strict=True)):
+    for row, (given, kind) in enumerate(
+        zip(table.labels("subsystem"), table.labels("type"), strict=True)
+    ):
         name = given or name  # merged cells leave the name in their first row only
         if not name or not kind:
             faults.append(table.fault(row, "type" if name else "subsystem", "is empty"))
@@ -107,12 +108,16 @@ def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[
     return {name: list(rows.values()) for name, rows in found.items()}
 
 
-def _lifetime(table: DataTable, numbers: dict[str, Floats], row: int, faults: list[Fault]) -> Lifetime:
+def _lifetime(
+    table: DataTable, numbers: dict[str, Floats], row: int, faults: list[Fault]
+) -> Lifetime:
     given = {key: float(numbers[key][row]) for key in _LIFE_COLUMNS if key in numbers}
     given = {key: value for key, value in given.items() if not math.isnan(value)}
     for key, value in given.items():
         if key.endswith("reliability") and not 0 <= value <= 1:
-            rule = "be from 0 to 1" + (" (write a percentage with its % sign)" if 1 < value <= 100 else "")
+            rule = "be from 0 to 1" + (
+                " (write a percentage with its % sign)" if 1 < value <= 100 else ""
+            )
         elif value < 0 or (value == 0 and key in ("mtbf", "shape", "scale")):
             rule = "not be negative" if key == "rate" else "be above 0"
         elif key == "shape" and "rate" in given and not value.is_integer():
@@ -133,19 +138,29 @@ def _lifetime(table: DataTable, numbers: dict[str, Floats], row: int, faults: li
             return Erlang(1 / given["mtbf"])
         case ["scale", "shape"]:
             return Weibull(given["shape"], given["scale"])
-    cause = "give one of: reliability, unreliability, rate, mtbf, rate and shape, or scale and shape"
+    cause = (
+        "give one of: reliability, unreliability, rate, mtbf, rate and shape, or scale and shape"
+    )
     faults.append(table.fault(row, None, f"{cause}; this row has {' and '.join(given) or 'none'}"))
     return Fixed(0.0)
 
 
-def _settings(table: DataTable, numbers: dict[str, Floats], rows: list[int], faults: list[Fault]) -> dict[str, Any]:
+def _settings(
+    table: DataTable, numbers: dict[str, Floats], rows: list[int], faults: list[Fault]
+) -> dict[str, Any]:
     settings = {}
     for key in SETTING_COLUMNS:
         if key in table.cells:
-            values = numbers[key].tolist() if key in numbers else [text.lower() for text in table.labels(key)]
+            values = (
+                numbers[key].tolist()
+                if key in numbers
+                else [text.lower() for text in table.labels(key)]
+            )
             given = [row for row in rows if not is_missing(table.cells[key][row])]
             if odd := [row for row in given if values[row] != values[given[0]]]:
-                cause = f"differs from line {table.lines[given[0]]}, but holds for the whole subsystem"
+                cause = (
+                    f"differs from line {table.lines[given[0]]}, but holds for the whole subsystem"
+                )
                 faults.append(table.fault(odd[0], key, cause))
             elif given:
                 settings[key] = values[given[0]]

@@ -29,7 +29,9 @@ _CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
 
 
 def _usual_strategy(value: Any) -> Any:
-    return {"cold": "standby", "cold standby": "standby", "cold_standby": "standby"}.get(str(value), value)
+    return {"cold": "standby", "cold standby": "standby", "cold_standby": "standby"}.get(
+        str(value), value
+    )
 
 
 Strategy = Annotated[Literal["active", "standby", "free"], BeforeValidator(_usual_strategy)]
@@ -100,9 +102,13 @@ class RedundancyProblem(Problem):
             for name in file.subsystems
             if name not in catalogue
         ]
-        ages = any(not isinstance(each, Fixed) for parts in catalogue.values() for each in parts.lifetimes)
+        ages = any(
+            not isinstance(each, Fixed) for parts in catalogue.values() for each in parts.lifetimes
+        )
         if ages and file.mission_time is None:
-            self._faults.append(self._document.fault(("mission_time",), "is required, as the table gives lifetimes"))
+            self._faults.append(
+                self._document.fault(("mission_time",), "is required, as the table gives lifetimes")
+            )
         self._variables: dict[str, Variable] = {}
         self._subsystems: list[_Subsystem] = []
         for name, parts in catalogue.items():
@@ -117,25 +123,39 @@ class RedundancyProblem(Problem):
             *(Metric(name, table.unit(name)) for name in self._resources),
         )
         self.separable = self
-        self.assumptions = ["Subsystems are in series, units fail independently, and nothing is repaired."]
+        self.assumptions = [
+            "Subsystems are in series, units fail independently, and nothing is repaired."
+        ]
         if any(each.standby for each in self._subsystems):
-            self.assumptions.append("Standby units do not age; a switch works for the whole mission or not at all.")
+            self.assumptions.append(
+                "Standby units do not age; a switch works for the whole mission or not at all."
+            )
 
-    def _settings(self, name: str, parts: Parts, file: RedundancyFile, table: DataTable) -> SubsystemSection:
+    def _settings(
+        self, name: str, parts: Parts, file: RedundancyFile, table: DataTable
+    ) -> SubsystemSection:
         """The file's entry for a subsystem outranks the table's, which outranks the defaults."""
-        settings = {key: getattr(file, key) for key in SubsystemSection.model_fields} | parts.settings
+        settings = {
+            key: getattr(file, key) for key in SubsystemSection.model_fields
+        } | parts.settings
         if name in file.subsystems:
             settings |= file.subsystems[name].model_dump(exclude_unset=True)
         try:
             return validate(Document(settings), SubsystemSection)
         except InputError as error:
-            raise InputError(*(table.fault(parts.rows[0], f.place, f.cause) for f in error.faults)) from None
+            raise InputError(
+                *(table.fault(parts.rows[0], f.place, f.cause) for f in error.faults)
+            ) from None
 
     def _add(self, name: str, parts: Parts, file: RedundancyFile, table: DataTable) -> None:
         settings, time = self._settings(name, parts, file, table), file.mission_time or 0.0
         least, most = max(settings.needed, settings.min_per_subsystem), settings.max_per_subsystem
         if most is None or not least <= most <= _MOST_UNITS:
-            cause = "is required" if most is None else f"must be from {least} to {_MOST_UNITS} for subsystem {name}"
+            cause = (
+                "is required"
+                if most is None
+                else f"must be from {least} to {_MOST_UNITS} for subsystem {name}"
+            )
             self._faults.append(self._document.fault(("max_per_subsystem",), cause))
             return
         has_spares = most > settings.needed
@@ -143,13 +163,17 @@ class RedundancyProblem(Problem):
         if settings.strategy != "standby" or not has_spares:
             active = Active(parts.lifetimes, time, settings.needed, most)
         if settings.strategy != "active" and has_spares:
-            if obstacle := standby_obstacle(parts.lifetimes, settings.needed, mixing=settings.mixing):
+            if obstacle := standby_obstacle(
+                parts.lifetimes, settings.needed, mixing=settings.mixing
+            ):
                 self._faults.append(self._document.fault(("subsystems", name), obstacle))
             standby = ColdStandby(parts.lifetimes, time, settings.needed, settings.switch)
         self._variables[name] = Mix(parts.types, least, most, settings.mixing)
         if active and standby:
             # With no spare the two strategies are one design.
-            self._variables[f"{name}.strategy"] = Choice(["active", "standby"], when=f"{name} > {settings.needed}")
+            self._variables[f"{name}.strategy"] = Choice(
+                ["active", "standby"], when=f"{name} > {settings.needed}"
+            )
         self._subsystems.append(_Subsystem(name, parts, active, standby))
 
     @property
@@ -161,7 +185,9 @@ class RedundancyProblem(Problem):
         with np.errstate(divide="ignore"):
             hazard = np.minimum(-np.log1p(-subsystem.unreliability(designs)), _CERTAIN_FAILURE)
         counts = designs[subsystem.name]
-        resources = {name: (counts * each).sum(axis=1) for name, each in subsystem.parts.resources.items()}
+        resources = {
+            name: (counts * each).sum(axis=1) for name, each in subsystem.parts.resources.items()
+        }
         return {"unreliability": hazard, "reliability": -hazard, **resources}
 
     def total(self, metric: str, sums: Floats) -> Floats:
@@ -171,5 +197,10 @@ class RedundancyProblem(Problem):
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         stages = [self.terms(stage, designs) for stage in range(len(self._subsystems))]
-        sums = {each.name: sum((stage[each.name] for stage in stages), np.zeros(len(designs))) for each in self.metrics}
-        return Measurements({name: Estimate(self.total(name, values)) for name, values in sums.items()})
+        sums = {
+            each.name: sum((stage[each.name] for stage in stages), np.zeros(len(designs)))
+            for each in self.metrics
+        }
+        return Measurements(
+            {name: Estimate(self.total(name, values)) for name, values in sums.items()}
+        )

@@ -21,7 +21,10 @@ class Active:
         # [type, units, j]: the probability that exactly j of that many units of the type last
         self._survivors = np.array(
             [
-                [[math.comb(n, j) * lasts**j * fails ** max(n - j, 0) for j in range(needed)] for n in range(most + 1)]
+                [
+                    [math.comb(n, j) * lasts**j * fails ** max(n - j, 0) for j in range(needed)]
+                    for n in range(most + 1)
+                ]
                 for fails, lasts in (lifetime.odds(time) for lifetime in lifetimes)
             ]
         )
@@ -38,7 +41,10 @@ class Active:
 
 
 def standby_obstacle(lifetimes: Sequence[Lifetime], needed: int, *, mixing: bool) -> str | None:
-    exponential = all(isinstance(each, Fixed) or (isinstance(each, Erlang) and each.phases == 1) for each in lifetimes)
+    exponential = all(
+        isinstance(each, Fixed) or (isinstance(each, Erlang) and each.phases == 1)
+        for each in lifetimes
+    )
     if needed > 1 and not (exponential and (not mixing or len(lifetimes) == 1)):
         return "cold standby with several units needed takes constant rates and mixing: false"
     return None
@@ -51,7 +57,9 @@ class ColdStandby:
     2001). A plain reliability is taken to come from a constant rate.
     """
 
-    def __init__(self, lifetimes: Sequence[Lifetime], time: float, needed: int, switch: float) -> None:
+    def __init__(
+        self, lifetimes: Sequence[Lifetime], time: float, needed: int, switch: float
+    ) -> None:
         self._needed, self._switch = needed, switch
         self._lifetimes = [_in_missions(each, time) for each in lifetimes]
         self._known: dict[tuple[int, ...], float] = {}
@@ -59,9 +67,13 @@ class ColdStandby:
     def unreliability(self, counts: Integers) -> Floats:
         mixes = [tuple(row) for row in counts.tolist()]
         for mix in set(mixes) - self._known.keys():
-            units = [life for life, count in zip(self._lifetimes, mix, strict=True) for _ in range(count)]
+            units = [
+                life for life, count in zip(self._lifetimes, mix, strict=True) for _ in range(count)
+            ]
             unswitched = self._all_spent(units[: self._needed])
-            self._known[mix] = (1 - self._switch) * unswitched + self._switch * self._all_spent(units)
+            self._known[mix] = (1 - self._switch) * unswitched + self._switch * self._all_spent(
+                units
+            )
         return np.array([self._known[mix] for mix in mixes])
 
     def _all_spent(self, units: list[Ageing]) -> float:
@@ -70,11 +82,17 @@ class ColdStandby:
         erlangs = [unit for unit in units if isinstance(unit, Erlang)]
         if len(erlangs) < len(units):
             return _sum_ends_within_mission(units)
-        rates = [unit.rate * self._needed for unit in erlangs[self._needed - 1 :] for _ in range(unit.phases)]
+        rates = [
+            unit.rate * self._needed
+            for unit in erlangs[self._needed - 1 :]
+            for _ in range(unit.phases)
+        ]
         if len(set(rates)) == 1:
             return Erlang(rates[0], len(rates)).odds(1.0)[0]
         steps = np.arange(len(rates))
-        edges = np.column_stack([np.append(-1, steps), np.append(0, steps + 1), np.append(0, steps)])
+        edges = np.column_stack(
+            [np.append(-1, steps), np.append(0, steps + 1), np.append(0, steps)]
+        )
         chain = Chain.of(edges, np.ones(len(edges)), np.append(steps * 0, 1))
         return float(outcome_probabilities(chain, np.array(rates))[1])
 
@@ -114,6 +132,8 @@ def _sum_ends_within_mission(units: list[Ageing]) -> float:
         left = times[:, None] - unit.quantile(np.minimum(reach[:, None] * shares, 1 - 1e-16))
         log_left = np.log(np.maximum(left, 1e-300))
         earliest = log_times[usable][0]
-        logs = spline(np.maximum(log_left, earliest)) + np.minimum(log_left - earliest, 0) * spline(earliest, 1)
+        logs = spline(np.maximum(log_left, earliest)) + np.minimum(log_left - earliest, 0) * spline(
+            earliest, 1
+        )
         so_far = reach * (np.exp(logs) @ weights)
     return float(min(so_far[-1], 1.0))

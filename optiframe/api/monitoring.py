@@ -1,0 +1,82 @@
+"""Monitoring a log of hazard levels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from optiframe.core.errors import InputError
+from optiframe.evaluators.hazard.log import read_log, urgency
+from optiframe.review.contingency import write_contingency_map
+
+
+@dataclass(frozen=True)
+class Monitored:
+    """`hazards` is the state at the last row, the most urgent first; `near_misses` are ranked from
+    the closest. Times are the log's own or, for timestamps, seconds from `origin`."""
+
+    hazards: pd.DataFrame
+    crossings: pd.DataFrame
+    near_misses: pd.DataFrame
+    origin: str | None
+
+
+def monitor(
+    log: str | PathLike[str],
+    *,
+    thresholds: Sequence[float] = (0.7, 0.9),
+    window: float | None = None,
+    out: str | PathLike[str] | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Monitored:
+    """Hazard levels and time to accident from a table whose first column is time.
+
+    Slopes are fitted over the last `window` of time, or by default over as long as the level has
+    been steady. `out` names a page for the temporal contingency map.
+    """
+    if not thresholds or not all(0 < each < 1 for each in thresholds):
+        raise InputError("each threshold must be between 0 and 1, where 1 is the accident")
+    if window is not None and not window > 0:
+        raise InputError("the window must be above 0")
+    if decimal not in (None, ".", ","):
+        raise InputError("the decimal mark must be '.' or ','")
+    read = read_log(Path(log), day_first, decimal=decimal, encoding=encoding, sheet=sheet)
+    latest = [
+        (each, float(each.values[-1]), each.trend(len(each.times) - 1, window))
+        for each in read.levels
+    ]
+    latest.sort(key=lambda state: urgency(*state[1:]))
+    hazards = pd.DataFrame(
+        {"name": each.name, "level": level, **asdict(trend), "time": each.times[-1]}
+        for each, level, trend in latest
+    )
+    marks = sorted({*thresholds, 1.0})
+    crossings = pd.concat(
+        pd.DataFrame(each.crossings(mark)) for each in read.levels for mark in marks
+    )
+    misses = pd.concat(pd.DataFrame(each.near_misses(marks[0])) for each in read.levels)
+    found = Monitored(
+        hazards,
+        crossings.sort_values("time", kind="stable", ignore_index=True),
+        misses.sort_values(["peak", "duration"], ascending=False, kind="stable", ignore_index=True),
+        read.origin,
+    )
+    if out is not None:
+        write_contingency_map(
+            Path(out),
+            Path(log).name,
+            read,
+            marks,
+            window,
+            found.hazards,
+            found.near_misses,
+            found.crossings,
+        )
+    return found
