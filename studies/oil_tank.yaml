@@ -5,6 +5,6 @@ statistics:
   overflows: {probability: overflow_peak >= 1}
 minimise: [cost, peak_95]
 constraints: [peak_95 <= 1]
-budget: {evaluations: 600}
+budget: {evaluations: 800}
 baselines:
   today: {}

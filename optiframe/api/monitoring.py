@@ -69,14 +69,6 @@ def monitor(
         read.origin,
     )
     if out is not None:
-        write_contingency_map(
-            Path(out),
-            Path(log).name,
-            read,
-            marks,
-            window,
-            found.hazards,
-            found.near_misses,
-            found.crossings,
-        )
+        frames = found.hazards, found.near_misses, found.crossings
+        write_contingency_map(Path(out), Path(log).name, read, marks, window, frames)
     return found

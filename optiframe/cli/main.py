@@ -277,7 +277,10 @@ def init(
     from optiframe.api import examples
 
     print(
-        f"Copied {len(examples.init(folder))} files. Next: optiframe run {folder / 'studies' / 'door.yaml'}",
+        (
+            f"Copied {len(examples.init(folder))} files. Next: optiframe "
+            f"run {folder / 'studies' / 'door.yaml'}"
+        ),
         file=sys.stderr,
     )
 

@@ -106,3 +106,12 @@ class Goal:
         columns = [c.excess(np.asarray(values[c.metric.name], float)) for c in self.constraints]
         count = len(values[self.objectives[0].source])
         return np.column_stack(columns) if columns else np.empty((count, 0))
+
+    def met(self, values: Mapping[str, Floats]) -> Flags:
+        """Which designs meet every constraint."""
+        return np.asarray((self.excesses(values) <= 0).all(axis=1))
+
+    @property
+    def metric_names(self) -> list[str]:
+        names = [each.metric.name for each in self.objectives]
+        return list(dict.fromkeys(names + [each.metric.name for each in self.constraints]))

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Protocol
 
-from optiframe.core.arrays import Floats
+from optiframe.core.arrays import Floats, Integers
 from optiframe.core.distributions import Distribution
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Exhibit
@@ -31,7 +31,7 @@ class Context:
     seed: int = 1
     final: bool = True
     inputs: Mapping[str, Floats] = field(default_factory=dict)
-    streams: Sequence[int] | None = None
+    streams: Integers | None = None
 
 
 class Separable(Protocol):

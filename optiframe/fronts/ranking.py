@@ -1,4 +1,4 @@
-"""Comparing samples of a score, such as each seed's hypervolume, without assuming a distribution."""
+"""Comparing samples of a score, such as each seed's hypervolume, by rank alone."""
 
 from __future__ import annotations
 

@@ -41,7 +41,7 @@ def _read(text: str, mark: str) -> str | None:
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that some cell cannot be read without."""
-    found = set()
+    found: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
             text, _ = _bare(cell)
@@ -71,7 +71,8 @@ def to_number(cell: Any, mark: str | None, *, point_is_plain: bool) -> float:
         mark = mark or ("." if point_is_plain and "." in text else None)
         if mark is None:
             raise ValueError(
-                f"'{cell.strip()}' could be {float(readings['.']):g} or {float(readings[',']):g}, and no "
+                f"'{cell.strip()}' could be {float(readings['.']):g} "
+                f"or {float(readings[',']):g}, and no "
                 "other number shows the decimal mark; give it with the option 'decimal'"
             )
         readings = {mark: readings[mark]}

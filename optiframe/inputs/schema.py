@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -37,6 +37,8 @@ class Section(BaseModel):
     """A mapping in a file. Unknown keys are faults, and a key left empty takes its default."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+    #: The JSON types that `longhand` accepts, for the published schemas.
+    shorthands: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def file_keys(cls) -> list[str]:
@@ -46,6 +48,12 @@ class Section(BaseModel):
     def longhand(cls, value: Any) -> Any:
         """The mapping that a shorthand stands for."""
         return value
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler.resolve_ref_schema(handler(core_schema))
+        schema["type"] = ["object", "null", *cls.shorthands]
+        return schema
 
     @model_validator(mode="before")
     @classmethod
@@ -108,7 +116,9 @@ def name_of(what: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-Number = Annotated[float, BeforeValidator(_number, json_schema_input_type=float | str)]
+Number = Annotated[
+    float, BeforeValidator(_number, json_schema_input_type=float | str | list[Any] | dict)
+]
 Whole = Annotated[int, BeforeValidator(_whole, json_schema_input_type=float | str)]
 NonNegative = Annotated[Number, _within(lambda x: x >= 0, "must not be negative")]
 Positive = Annotated[Number, _within(lambda x: x > 0, "must be above 0")]

@@ -21,6 +21,8 @@ class SamplesSection(Section):
     search: Count | None = None
     final: Count | None = None
 
+    shorthands = ("number", "string")
+
     @classmethod
     def longhand(cls, value: Any) -> Any:
         return value if isinstance(value, dict) else {"search": value}

@@ -78,7 +78,7 @@ class DataTable:
         cells = self.cells[key]
         values = _quickly(cells, mark) if mark and len(cells) > 1000 else None
         if values is None:
-            values, doubtful = np.empty(len(cells)), range(len(cells))
+            values, doubtful = np.empty(len(cells)), list(range(len(cells)))
         else:
             doubtful = np.flatnonzero(~np.isfinite(values)).tolist()
         faults = []

@@ -50,7 +50,10 @@ def _seconds(table: DataTable, key: str, day_first: bool | None) -> Floats:
     readings = [_elapsed(texts, day_first=order) for order in orders]
     whole = [each for each in readings if not np.isnan(each).any()]
     if len(whole) == 2 and len(differing := np.flatnonzero(whole[0] != whole[1])):
-        cause = f"'{texts[differing[0]]}' may have its day or its month first; give --day-first or --month-first"
+        cause = (
+            f"'{texts[differing[0]]}' may have its day or its month "
+            "first; give --day-first or --month-first"
+        )
         raise InputError(table.fault(int(differing[0]), key, cause))
     return whole[0] if whole else min(readings, key=lambda each: np.isnan(each).sum())
 

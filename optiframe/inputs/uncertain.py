@@ -54,6 +54,8 @@ class TriangularSection(Section):
     mode: Number
     high: Number
 
+    shorthands = ("array",)
+
     @classmethod
     def longhand(cls, value: Any) -> Any:
         is_triple = isinstance(value, list | tuple) and len(value) == 3
@@ -67,6 +69,8 @@ class DistributionSection(Section):
     normal: NormalSection | None = None
     lognormal: LognormalSection | None = None
     triangular: TriangularSection | None = None
+
+    shorthands = ("array",)
 
     @classmethod
     def longhand(cls, value: Any) -> Any:

@@ -73,7 +73,7 @@ class Chains(Explorer):
         super().hear(feedback)
         usable = feedback.feasible & feedback.new
         scores = feedback.scores[usable]
-        beaten = (self._archive_scores[None] <= scores[:, None]).all(axis=2).any(axis=1)
+        beaten = np.any(np.all(self._archive_scores[None] <= scores[:, None], axis=2), axis=1)
         if beaten.all():
             return
         codes = np.vstack([self._archive, feedback.codes[usable][~beaten]])

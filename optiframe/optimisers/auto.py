@@ -79,7 +79,7 @@ class _Choosing(SteppedSearch):
             self._say(f"auto passed over exact: {obstacle}.")
         size, budget = task.space.size, self._progress.budget or DEFAULT_BUDGET
         if size is not None and size <= budget:
-            self._say(f"auto chose exhaustive, as all {size:,} designs fit in the budget.")
+            self._say(f"auto chose exhaustive, as the budget covers every design ({size:,}).")
             yield from self._follow(Exhaustive().start(task, self._rng), until=1)
             return
         name, optimiser = self._search()
@@ -91,7 +91,8 @@ class _Choosing(SteppedSearch):
         polishing = ", then polishing of the real variables" if self._reals else ""
         count = "one objective" if self._objectives == 1 else "several objectives"
         self._say(
-            f"auto chose {name}{polishing}, as {why} and there {'is' if self._objectives == 1 else 'are'} {count}."
+            f"auto chose {name}{polishing}, as {why} and there "
+            f"{'is' if self._objectives == 1 else 'are'} {count}."
         )
         search = optimiser.start(task, self._rng)
         share = _SEARCH_SHARE.get(self._objectives, _USUAL_SEARCH_SHARE) if self._reals else 1

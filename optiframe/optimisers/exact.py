@@ -44,7 +44,10 @@ def propose_front(search: SteppedSearch, front: ExactFront) -> Steps:
     """A design for every point first, so that a budget cuts ties before it cuts the front."""
     search.notes = [*search.notes, *front.notes]
     if search.progress.budget and search.progress.budget < len(front.designs):
-        short = f"The exact front has {len(front.designs):,} points, more than the budget; remove the budget."
+        short = (
+            f"The exact front has {len(front.designs):,} points, "
+            "more than the budget; remove the budget."
+        )
         search.notes = [*search.notes, short]
     yield front.designs
     search.proven = True

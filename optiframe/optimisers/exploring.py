@@ -1,4 +1,4 @@
-"""What the built-in searches share: knowing what they have tried, and finding what they have not."""
+"""What the built-in searches share: knowing what they have tried, and finding the rest."""
 
 from __future__ import annotations
 

@@ -130,7 +130,7 @@ class Descent:
 
     @property
     def ends(self) -> Floats:
-        """Each start's result: the mean of its last iterates, which is far steadier than the last."""
+        """Each start's result: the mean of its last iterates, far steadier than the very last."""
         return np.asarray(np.mean(self.paths[-max(len(self.paths) // 2, 1) :], axis=0))
 
     def step(self, *, is_late: bool) -> Generator[Proposal, Feedback, None]:

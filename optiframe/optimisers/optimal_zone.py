@@ -67,7 +67,8 @@ class Zone:
         self.end_losses, violations, feedback = yield from self._score(self.ends)
         winner = np.lexsort([self.end_losses, violations])[0]
         if feedback.probed is not None and feedback.probed.size:
-            self._tolerance = 2 * float(np.nan_to_num(feedback.probed[winner, 0, 1]))
+            # On a shared sample, differences are far surer than the values themselves.
+            self._tolerance = 0.5 * float(np.nan_to_num(feedback.probed[winner, 0, 1]))
         else:
             self._tolerance = 0.05  # decades or units: with no statistic there is no error to go by
         alike = np.abs(self.ends - self.ends[winner]).max(axis=1) < _NEAR
@@ -165,13 +166,17 @@ class Zone:
             )
             edge = float(self.natural(np.array(self._edge)))
             layers.append(Contours(name, x, y, self.natural(self._map[1]), outline=edge))
-            caption += f" The dashed line bounds the optimal zone, where {name} is within noise of the best."
+            caption += (
+                " The dashed line bounds the optimal zone, where "
+                f"{name} is within noise of the best."
+            )
             caption += " Other variables are at their best values." * (prober.dimensions > 2)
         layers += [
-            Series(f"start {i + 1}", *path.T[:2], "path")
+            Series(f"start {i + 1}", path[:, 0], path[:, 1], "path")
             for i, path in enumerate(paths.swapaxes(0, 1))
         ]
-        layers.append(Series("result", *prober.reals.from_unit(self.best[None]).T[:2], "points"))
+        best = prober.reals.from_unit(self.best)
+        layers.append(Series("result", best[:1], best[1:2], "points"))
         return [
             Figure(
                 "Paths of the quasi-gradient over the optimal zone",
@@ -193,7 +198,10 @@ def descent_tables(prober: Prober, descent: Descent, zone: Zone) -> list[Exhibit
             "Where each start ended",
             [*columns, prober.objective.metric.name, "share of zero gradients"],
             [[number, *row] for number, row in enumerate(rows, 1)],
-            f"After {descent.iterations} iterations; scored as the study asks, on one shared sample.",
+            (
+                f"After {descent.iterations} iterations; scored as "
+                "the study asks, on one shared sample."
+            ),
         )
     ]
     if descent.changes:

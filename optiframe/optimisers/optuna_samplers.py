@@ -97,7 +97,7 @@ class _Trials(Explorer):
             else {}
         )
         with _quiet():
-            directions = ["minimize"] * len(task.goal.objectives)
+            directions = [optuna.study.StudyDirection.MINIMIZE] * len(task.goal.objectives)
             self._study = optuna.create_study(
                 sampler=sampler(**{**seeded, **options}), directions=directions
             )

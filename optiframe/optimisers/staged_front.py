@@ -216,7 +216,10 @@ class _Programme:
             paths = np.column_stack([ways.options[entries], np.vstack([paths, paths[rows[:room]]])])
             states = ways.parents[entries]
         codes = self._assemble(paths)
-        note = f"Every point of the front is listed, but only {_MOST_TIES:,} of the designs that tie with them."
+        note = (
+            f"Every point of the front is listed, but only {_MOST_TIES:,} "
+            "of the designs that tie with them."
+        )
         return ExactFront(codes[: len(best)], codes[len(best) :], [note] * is_cut)
 
     def _assemble(self, paths: Integers) -> Floats:
@@ -233,4 +236,4 @@ def _covered(points: Floats, others: Floats) -> Flags:
     others = others[nondominated(others)]
     step = max(2**22 // max(others.size, 1), 1)
     blocks = (points[start : start + step, None] for start in range(0, len(points), step))
-    return np.concatenate([(others <= block).all(axis=2).any(axis=1) for block in blocks])
+    return np.concatenate([np.any(np.all(others <= block, axis=2), axis=1) for block in blocks])

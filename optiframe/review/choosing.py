@@ -89,9 +89,5 @@ def _candidates(
     pool = pool.drop_duplicates(stored.variables or None)
     if target:
         return pool
-    pool = pool[
-        (Goal(stored.goal.objectives, tuple(limits)).excesses(stored.numbers(pool)) <= 0).all(
-            axis=1
-        )
-    ]
+    pool = pool[Goal(stored.goal.objectives, tuple(limits)).met(stored.numbers(pool))]
     return pool[nondominated(stored.losses(pool))] if len(pool) else stored.front

@@ -44,7 +44,7 @@ class Comparison:
         self.stored = stored
         self.is_single = len(stored.goal.objectives) == 1
         self.measure = "best" if self.is_single else "hypervolume"
-        budgets = {(run.get("met") or {}).get("evaluations") for run in stored.runs} - {None}
+        budgets = {limit for run in stored.runs if (limit := run.get("met", {}).get("evaluations"))}
         #: Where budgets differ, every run is judged on its first so many evaluations.
         self.cut: int | None = min(budgets) if len(budgets) > 1 else None
         every = stored.run_fronts
@@ -177,7 +177,8 @@ class Comparison:
                 if len(self.pairs) * ranking.smallest_p(n, n) < _SIGNIFICANCE
             )
             sentences.append(
-                f"There are too few seeds to tell {listed(unknown, 'or')}; run at least {enough} of each."
+                f"There are too few seeds to tell {listed(unknown, 'or')}; "
+                f"run at least {enough} of each."
             )
         return " ".join(sentences)
 
@@ -208,7 +209,10 @@ class Comparison:
         fewest = int(self.runs.groupby("optimiser").size().min())
         caption = f"Medians over seeds. {self.scale}"
         if fewest > 1:
-            caption = f"Medians over seeds, with intervals of at least {ranking.median_interval(np.zeros(fewest))[2]:.0%} confidence. {self.scale}"
+            caption = (
+                "Medians over seeds, with intervals of at least "
+                f"{ranking.median_interval(np.zeros(fewest))[2]:.0%} confidence. {self.scale}"
+            )
         columns = [
             "optimiser",
             "seeds",
@@ -220,7 +224,8 @@ class Comparison:
             "Rank tests",
             ["ahead", "behind", "effect size", "adjusted p"],
             [[p.better, p.worse, f"{p.effect:.2f}", f"{p.p_value:.3g}"] for p in self.pairs],
-            "Mann-Whitney tests with Holm's correction. The effect size is the chance that a run of "
+            "Mann-Whitney tests with Holm's correction. The "
+            "effect size is the chance that a run of "
             "the first beats a run of the second. A run with no feasible design ranks last.",
         )
         return [Table("Optimisers", columns, rows, caption), *([tests] if self.pairs else [])]

@@ -90,7 +90,7 @@ def write_contingency_map(
     log: Log,
     thresholds: Sequence[float],
     window: float | None,
-    *frames: pd.DataFrame,
+    frames: tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame],
 ) -> None:
     """`frames` are the hazards, the near misses and the crossings."""
     every = np.unique(np.concatenate([each.times for each in log.levels]))

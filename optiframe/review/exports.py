@@ -140,11 +140,15 @@ def _tex(stored: Stored) -> bytes:
         return " & ".join(map(escaped, cells)) + r" \\"
 
     columns, rows = text_table(stored)
+    alignment = "r" * (1 + len(stored.metrics)) + "l" * len(stored.variables)
     caption = escaped(f"{stored.manifest['title']}. {Findings(stored).standing}")
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,longtable}, and LuaLaTeX or XeLaTeX for non-Latin labels.",
-            rf"\begin{{longtable}}{{{'r' * (1 + len(stored.metrics))}{'l' * len(stored.variables)}}}",
+            (
+                r"% Needs \usepackage{booktabs,longtable}, and "
+                r"LuaLaTeX or XeLaTeX for non-Latin labels."
+            ),
+            rf"\begin{{longtable}}{{{alignment}}}",
             rf"\caption{{{caption}}} \\",
             r"\toprule",
             line(columns),

@@ -56,12 +56,11 @@ class Findings:
 
     @property
     def question(self) -> str:
-        aims = listed(
-            [
-                f"{'maximise' if o.maximise else 'minimise'} {self.stored.titled(o.metric.name)}"
-                for o in self.goal.objectives
-            ]
-        )
+        by_verb: dict[str, list[str]] = {}
+        for each in self.goal.objectives:
+            verb = "maximise" if each.maximise else "minimise"
+            by_verb.setdefault(verb, []).append(self.stored.titled(each.metric.name))
+        aims = ", and ".join(f"{verb} {listed(names)}" for verb, names in by_verb.items())
         limits = (
             f", subject to {listed([str(each) for each in self.goal.constraints])}"
             if self.goal.constraints
@@ -75,7 +74,10 @@ class Findings:
             if size < 10**12
             else f"about 10^{round(math.log10(size))} designs"
         )
-        return f"Which designs {aims}{limits}? The choice is over {counted(len(self.stored.variables), 'variable')}: {how_many}."
+        return (
+            f"Which designs {aims}{limits}? The choice is over "
+            f"{counted(len(self.stored.variables), 'variable')}: {how_many}."
+        )
 
     @property
     def standing(self) -> str:
@@ -102,7 +104,10 @@ class Findings:
         if not failed:
             return ""
         first = next(cause for run in self.stored.runs for cause in run["errors"])
-        return f"{counted(failed, 'evaluation')} failed and {'is' if failed == 1 else 'are'} kept off the front. The commonest cause: {first}"
+        return (
+            f"{counted(failed, 'evaluation')} failed and {'is' if failed == 1 else 'are'} "
+            f"kept off the front. The commonest cause: {first}"
+        )
 
     @cached_property
     def picks(self) -> list[Pick]:
@@ -111,13 +116,25 @@ class Findings:
             return []
         scores, objectives = self.stored.scores(self.stored.front), self.goal.objectives
         if len(objectives) == 1:
-            why = f"It has the {'highest' if objectives[0].maximise else 'lowest'} {objectives[0].metric.name} of the feasible designs evaluated."
+            why = (
+                f"It has the {'highest' if objectives[0].maximise else 'lowest'} "
+                f"{objectives[0].metric.name} of the feasible designs evaluated."
+            )
         elif not self.points.any():
-            why = "No other design evaluated is better in any objective, so there is nothing to trade."
+            why = (
+                "No other design evaluated is better in any "
+                "objective, so there is nothing to trade."
+            )
         elif has_knee(scores):
-            why = "It is the knee of the front: beyond it, each further gain in one objective costs more of the others than it has on average."
+            why = (
+                "It is the knee of the front: beyond it, each further gain in one "
+                "objective costs more of the others than it has on average."
+            )
         else:
-            why = "The front has no knee, so this is the design nearest to the ideal in every objective at once."
+            why = (
+                "The front has no knee, so this is the design nearest "
+                "to the ideal in every objective at once."
+            )
         picks = [Pick("Recommended", knee(scores), why)]
         for index, objective in enumerate(objectives if self.points.any() else ()):
             picks.append(
@@ -162,6 +179,15 @@ class Findings:
             )
         return text, bool(error and abs(change) <= _NOISE * error)
 
+    def _gentlest(self, rows: list[int]) -> list[int]:
+        """In place of each row, the design tied with it that differs least from the one before."""
+        values = self.stored.front[self.stored.variables].astype(str).fillna("").to_numpy()
+        chosen = rows[:1]
+        for row in rows[1:]:
+            tied = np.flatnonzero(self.points == self.points[row])
+            chosen.append(int(tied[(values[tied] != values[chosen[-1]]).sum(axis=1).argmin()]))
+        return chosen
+
     def steps(self) -> Table | None:
         if len(self.axes) < 2:
             return None
@@ -172,7 +198,7 @@ class Findings:
             return None
         across, up = (self.goal.objectives[axis] for axis in self.axes)
         table = []
-        for first, second in pairwise(evenly(rows, _MOST_STEPS + 1).tolist()):
+        for first, second in pairwise(self._gentlest(evenly(rows, _MOST_STEPS + 1).tolist())):
             old, new = self.designs[first], self.designs[second]
             (price, _), (gain, is_noise) = self.change(old, new, across), self.change(old, new, up)
             is_estimate = any(row.get(f"{up.source}_se") for row in (old, new))
@@ -182,7 +208,10 @@ class Findings:
             )
         caption = "A gain is within noise if it is under two standard errors of the difference."
         if len(self.goal.objectives) > 2:
-            caption += f" These steps follow the designs that are best in {across.metric.name} and {up.metric.name} alone."
+            caption += (
+                " These steps follow the designs that are best in "
+                f"{across.metric.name} and {up.metric.name} alone."
+            )
         if len(rows) > _MOST_STEPS + 1:
             caption += f" Thinned: the {len(rows) - 1:,} steps are joined into {_MOST_STEPS}."
         columns = [
@@ -198,9 +227,7 @@ class Findings:
         frame = self.stored.baselines
         if not len(frame):
             return None
-        names = dict.fromkeys(
-            each.metric.name for each in (*self.goal.objectives, *self.goal.constraints)
-        )
+        names = self.goal.metric_names
         metrics = [self.stored.metrics[name] for name in names]
         rows = [
             [row["baseline"], *(metric_text(row, each) for each in metrics), self._what_beats(row)]
@@ -236,9 +263,9 @@ class Findings:
                 for o in self.goal.objectives
             ]
             parts = [
-                f"{name} {text}{', within noise' * is_noise}" for name, text, is_noise in changes
+                f"{name} by {text}{', within noise' * is_noise}" for name, text, is_noise in changes
             ]
-            examples.append(f"design {row + 1} has {listed(parts)}")
+            examples.append(f"design {row + 1} changes {listed(parts)}")
         return f"{prefix}{counted(len(better), 'design')}: {'; '.join(examples)}."
 
     def provenance(self) -> list[Table]:
@@ -314,7 +341,10 @@ class Findings:
         for name in self.stored.metrics if self.designs else ():
             text = "; ".join(self.stored.manifest["methods"].get(name, ())[:6])
             if any(row.get(f"{name}_se") for row in self.designs):
-                text = f"{text or 'simulation'}, on fresh random numbers (seed {self.stored.manifest['final_seed']})"
+                text = (
+                    f"{text or 'simulation'}, on fresh random numbers "
+                    f"(seed {self.stored.manifest['final_seed']})"
+                )
             else:
                 text = f"exact ({text})" if text else "exact"
             rows.append([name, text])

@@ -12,7 +12,7 @@ from optiframe.core.exhibits import Axis
 from optiframe.review.findings import evenly
 from optiframe.review.front_view import Dimension, FrontView, dimension
 from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
-from optiframe.review.plots import Spec, error_bars, layout, literal, short
+from optiframe.review.plots import Spec, error_bars, layout, literal, log_ticks, short
 from optiframe.review.wording import metric_text, plain_number
 
 MOST_POINTS = 3_000
@@ -105,6 +105,10 @@ def _frame_axis(spec: Spec, letter: str, other: str, along: Dimension, view: Fro
 
     if limits := view.range(along):
         spec[f"{letter}axis"]["range"] = [placed(each) for each in limits]
+    if along.axis.log:
+        spec[f"{letter}axis"] |= log_ticks(
+            limits or [*along.of(view.behind), *along.of(view.front)]
+        )
     for place, text in view.limits(along):
         line = {
             "type": "line",
@@ -178,7 +182,7 @@ def parallel_spec(view: FrontView, rows: Integers) -> tuple[Spec, list[list[floa
         lines([findings.picks[0].row], "recommended", VERMILION, 3),
         lines([], "selected", INK, 2) | {"showlegend": False},
     ]
-    spec = layout(Axis(), Axis(hidden=True), 380) | {"annotations": notes}
+    spec: Spec = layout(Axis(), Axis(hidden=True), 380) | {"annotations": notes}
     titles = [
         literal(dimension(findings.stored, o.metric).axis.title) for o in findings.goal.objectives
     ]

@@ -18,7 +18,7 @@ _MOST_BEHIND = 2_500
 
 @dataclass(frozen=True)
 class Dimension:
-    """An axis. A probability of success near 1 is drawn as 1 minus itself, so it can be logarithmic."""
+    """An axis. A probability of success is drawn as 1 minus itself, to be logarithmic."""
 
     column: str
     axis: Axis
@@ -51,7 +51,7 @@ def dimension(stored: Stored, metric: Metric) -> Dimension:
 
 
 class FrontView:
-    """With one objective, it is drawn against a constrained metric, or else the evaluation's number."""
+    """One objective is drawn against a constrained metric, or else the evaluation's number."""
 
     def __init__(self, findings: Findings) -> None:
         self.findings, stored = findings, findings.stored
@@ -72,9 +72,16 @@ class FrontView:
         """A sample of the designs evaluated, half of it from those that lie near the front."""
         stored = self.findings.stored
         share = max(_MOST_BEHIND // len(stored.runs), 20)
+        sources = list(dict.fromkeys(each.source for each in stored.goal.objectives))
         parts, is_thinned = [], False
         for run in stored.runs:
             seen = stored.outcomes(run)
+            on_front = seen[sources].merge(
+                stored.front[sources].drop_duplicates(), how="left", indicator=True
+            )
+            seen = seen[
+                (on_front["_merge"] != "both").to_numpy() | ~seen["feasible"].to_numpy(bool)
+            ]
             if len(seen) > share:
                 near = np.flatnonzero(seen["feasible"].to_numpy() & self._is_in_view(seen))
                 rows = np.union1d(
@@ -92,11 +99,12 @@ class FrontView:
         return inside
 
     def _found_at(self) -> int:
-        """When the best was first reached."""
+        """When the recommended design was first evaluated."""
         stored = self.findings.stored
-        seen = pd.concat([stored.outcomes(run) for run in stored.runs], ignore_index=True)
-        seen = seen[seen["feasible"]].sort_values("evaluation", kind="stable")
-        return int(seen["evaluation"].iloc[stored.losses(seen)[:, 0].argmin()]) if len(seen) else 0
+        wanted = stored.front[stored.variables].head(1)
+        seen = (stored.evaluations(run, [*stored.variables, "evaluation"]) for run in stored.runs)
+        found = [each.merge(wanted)["evaluation"] for each in seen if wanted.size and len(each)]
+        return min((int(each.min()) for each in found if len(each)), default=1)
 
     def limits(self, along: Dimension) -> list[tuple[float, str]]:
         """Where each constraint on that axis lies, with its text."""

@@ -80,5 +80,8 @@ def _check_comparable(first: Stored, other: Stored) -> None:
         if hashes[1].get(name, digest) != digest
     ]
     if differences:
-        cause = f"cannot be compared with {first.folder}, as it is not the same problem: {differences[0]}"
+        cause = (
+            f"cannot be compared with {first.folder}, as it is "
+            f"not the same problem: {differences[0]}"
+        )
         raise InputError(Fault(cause, other.folder))

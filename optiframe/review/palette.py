@@ -1,4 +1,4 @@
-"""Okabe and Ito's colours, which stay distinct under colour blindness; shapes repeat the message."""
+"""Okabe and Ito's colours, distinct under colour blindness; shapes repeat the message."""
 
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2",

@@ -31,7 +31,7 @@ _WIDE_FONTS = (
 def _style() -> Iterator[None]:
     """Text is never read as mathematics, stays text in the file, and may be in any script."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    settings = {
+    settings: Any = {
         "text.parse_math": False,
         "svg.fonttype": "none",
         "pdf.fonttype": 42,

@@ -44,6 +44,13 @@ def axis_spec(axis: Axis) -> Spec:
     return spec | ({"type": "log", "minorloglabels": "complete"} if axis.log else {})
 
 
+def log_ticks(values: Any) -> Spec:
+    """Over a decade or two Plotly labels every digit, and the labels collide."""
+    known = np.array([each for each in values if each is not None], float)
+    known = known[np.isfinite(known) & (known > 0)]
+    return {"dtick": "D2"} if len(known) and 0.85 < np.ptp(np.log10(known)) < 4 else {}
+
+
 def layout(x: Axis, y: Axis, height: int = 420) -> Spec:
     return {
         "xaxis": axis_spec(x),
@@ -79,6 +86,9 @@ def figure_spec(figure: Figure) -> Spec:
         traces.append(_series(layer, index + on_a_map))
     spec = layout(figure.x, figure.y, 520 if on_a_map or figure.x.hidden else 380)
     spec["showlegend"] = len(series) > 1
+    for letter, axis in (("x", figure.x), ("y", figure.y)):
+        if axis.log:
+            spec[f"{letter}axis"] |= log_ticks(v for trace in traces for v in trace[letter])
     if bars := [layer for layer in series if layer.style == "bars"]:
         spec["yaxis"] |= {
             "type": "category",
@@ -159,10 +169,18 @@ def _contours(layer: Contours) -> list[Spec]:
     }
     if layer.outline is None or not math.isfinite(layer.outline):
         return [filled]
-    level = {"coloring": "none", "start": layer.outline, "end": layer.outline, "size": 1}
+    beyond = (
+        float(np.nanmax(np.abs(np.array(layer.z, float)))) * 4 or 1
+    )  # so there is one level only
+    level = {
+        "coloring": "none",
+        "start": layer.outline,
+        "end": layer.outline + beyond,
+        "size": beyond,
+    }
     outline = grid | {
         "contours": level,
         "line": {"color": INK, "width": 2, "dash": "dash"},
         "showscale": False,
     }
-    return [filled, outline | {"showlegend": False, "hoverinfo": "skip"}]
+    return [filled, outline | {"autocontour": False, "showlegend": False, "hoverinfo": "skip"}]

@@ -54,7 +54,7 @@ def with_error(value: float, error: float) -> str:
     ('0.84652 ± 0.00071', '(2.346 ± 0.031)e-09')
     """
     decimals = 1 - math.floor(math.log10(error))
-    if max(abs(value), error) >= 1e-3:
+    if max(abs(value), error) >= 1e-3 or (not value and error >= 1e-5):
         return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
     power = math.floor(math.log10(max(abs(value), error)))
     return f"({with_error(value / 10**power, error / 10**power)})e{power:03d}"

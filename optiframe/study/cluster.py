@@ -51,7 +51,7 @@ class Parcel:
 
     @classmethod
     def of(cls, study: Study) -> Parcel:
-        """The known inputs, and what lies beside the model's code, which it may open at any time."""
+        """The known inputs, and what lies beside the model's code, as it may open that too."""
         evaluator = study.evaluator
         document = evaluator.blueprint.recipe.document
         problem_file = (document.file or Path("problem")).resolve()

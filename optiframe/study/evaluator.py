@@ -124,7 +124,7 @@ class Evaluator:
                     f"the metric '{name}' has the name of {owner}; call it something else"
                 )
             values = _per_design(name, estimate.value, count, float)
-            for row in np.flatnonzero(~np.isfinite(values) & ~failed):
+            for row in np.flatnonzero(~np.isfinite(values) & ~failed).tolist():
                 causes[row] = (
                     f"{name} is {'NaN or missing' if np.isnan(values[row]) else 'infinite'}"
                 )
@@ -150,7 +150,7 @@ class Evaluator:
 
 
 def _per_design(name: str, given: Any, count: int, dtype: type) -> Any:
-    column = np.empty(count, dtype)
+    column: Any = np.empty(count, dtype)
     try:
         column[:] = given
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""A results folder: what it holds, who may write to it, and writing so that nothing is half done."""
+"""A results folder: what it holds, who may write to it, and writing nothing by halves."""
 
 from __future__ import annotations
 

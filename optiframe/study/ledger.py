@@ -27,7 +27,8 @@ _CLOCK = b"optiframe.clock"
 def _prefix(optimiser: str, seed: int) -> str:
     """The start of a run's file names; safe on any file system, and different for each label."""
     digest = hashlib.sha256(optimiser.encode()).hexdigest()[:6]
-    return f"{re.sub(r'[^a-z0-9]+', '-', optimiser.lower())[:30].strip('-') or 'run'}_{digest}_{seed:010d}_"
+    slug = re.sub(r"[^a-z0-9]+", "-", optimiser.lower())[:30].strip("-") or "run"
+    return f"{slug}_{digest}_{seed:010d}_"
 
 
 def run_files(folder: Path, optimiser: str, seed: int) -> list[Path]:
@@ -35,7 +36,7 @@ def run_files(folder: Path, optimiser: str, seed: int) -> list[Path]:
 
 
 def clock_of(files: list[Path]) -> list[tuple[int, float]]:
-    """(evaluations, seconds) marks. They are file metadata, so that tables do not vary with time."""
+    """(evaluations, seconds) marks. They are metadata, so that tables do not vary with time."""
     marks = [json.loads((pq.read_schema(file).metadata or {}).get(_CLOCK, b"[]")) for file in files]
     return sorted((count, seconds) for part in marks for count, seconds in part)
 
@@ -55,8 +56,7 @@ class Ledger:
         self._dirty: set[int] = set()
         self.codes = np.empty((0, space.width))
         self.done = np.zeros(0, bool)
-        named = [each.metric.name for each in (*goal.objectives, *goal.constraints)]
-        named += [each.source for each in goal.objectives]
+        named = [*goal.metric_names, *(each.source for each in goal.objectives)]
         self.columns: Columns = {name: np.empty(0) for name in named} | {ERROR: np.empty(0, object)}
         self.row_of: dict[bytes, int] = {}
         self.clock: list[tuple[int, float]] = []
@@ -147,7 +147,7 @@ class Ledger:
         self._dirty.update(range(rows.min() // _PART_ROWS, rows.max() // _PART_ROWS + 1))
 
     def feasible(self, columns: Columns) -> Flags:
-        return np.asarray(~has_failed(columns) & (self.goal.excesses(columns) <= 0).all(axis=1))
+        return ~has_failed(columns) & self.goal.met(columns)
 
     def flush(self) -> None:
         with self._lock:

@@ -6,6 +6,7 @@ import dataclasses
 import typing
 from collections.abc import Mapping
 from pathlib import Path
+from types import GenericAlias
 from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -45,9 +46,9 @@ def _with_options(kind: Any, options: Mapping[str, Any]) -> Optimiser:
             faults.append(Fault(unknown("option", key, known), place=key))
             continue
         try:
-            adapter: Any = TypeAdapter(
-                list[types[key]], config=ConfigDict(arbitrary_types_allowed=True)
-            )  # type: ignore[valid-type]
+            # As a list's item, since a dataclass or model of the user's takes no configuration.
+            in_a_list: Any = GenericAlias(list, types[key])
+            adapter = TypeAdapter(in_a_list, config=ConfigDict(arbitrary_types_allowed=True))
             (checked[key],) = adapter.validate_python([value])
         except ValidationError as error:
             faults.append(

@@ -199,4 +199,7 @@ class Publisher:
             for each in self._goal.constraints
             if not each.met(columns[each.metric.name][[row]])[0]
         ]
-        return f"The nearest miss breaks {'; and '.join(broken)}. It is: {', '.join(values) or 'the only design'}"
+        return (
+            f"The nearest miss breaks {'; and '.join(broken)}. It "
+            f"is: {', '.join(values) or 'the only design'}"
+        )

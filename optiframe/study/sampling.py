@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optiframe.core.arrays import Floats
+from optiframe.core.arrays import Array, Floats
 from optiframe.core.conditions import COMPARISONS
 from optiframe.core.distributions import draw_inputs
 from optiframe.core.errors import InputError, OptiframeWarning, unknown
@@ -126,7 +126,7 @@ def summarise(samples: Samples, statistics: Mapping[str, Statistic]) -> Measurem
     return Measurements(metrics, samples.failures)
 
 
-def _groups(values: Floats) -> list[Floats]:
+def _groups(values: Array) -> list[Array]:
     count = values.shape[-1]
     return np.array_split(values, min(_GROUPS, max(count // 8, 2), count), axis=-1)
 

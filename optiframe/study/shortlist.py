@@ -22,7 +22,7 @@ def eligible(columns: Mapping[str, Array]) -> Flags:
 
 def front_rows(columns: Mapping[str, Array], goal: Goal) -> Integers:
     """The feasible designs that none beats, in order of the objectives."""
-    feasible = np.flatnonzero(eligible(columns) & (goal.excesses(columns) <= 0).all(axis=1))
+    feasible = np.flatnonzero(eligible(columns) & goal.met(columns))
     losses = goal.losses(columns)[feasible]
     kept = nondominated(losses)
     return feasible[kept][np.lexsort(losses[kept].T[::-1])]
@@ -53,7 +53,7 @@ def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     rest = np.setdiff1d(np.flatnonzero(maybe), front)
     rest = rest[~dominated_by(losses[rest] - noise[rest], losses[safe])]
     room = max(len(front), _LEAST_RESERVES)
-    feasible = (goal.excesses(columns) <= 0).all(axis=1)
+    feasible = goal.met(columns)
     if not len(front):
         return rest[np.argsort(goal.excesses(columns)[rest].max(axis=1, initial=0))[:room]]
     doubtful = np.setdiff1d(safe, front)

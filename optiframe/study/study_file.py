@@ -73,6 +73,8 @@ class OptimiserSection(Section):
     name: Any
     label: Label | None = None
 
+    shorthands = ("string",)
+
     @classmethod
     def longhand(cls, value: Any) -> Any:
         return value if isinstance(value, dict) else {"name": value}
@@ -83,6 +85,8 @@ class BudgetSection(Section):
 
     evaluations: Count | None = None
     seconds: Positive | None = None
+
+    shorthands = ("number", "string")
 
     @classmethod
     def longhand(cls, value: Any) -> Any:

@@ -27,16 +27,16 @@ grades:
 guardian: {type: guardian, silent: 5e-8, transparent: 1e-7, cost: 18}
 
 terminals:               # the figures are the cost of cabling to each segment
-  radio: {segment: {main: 5, side: 8}, guardian: optional}
-  lights: {segment: {main: 5, side: 8}, guardian: optional}
-  cabin_panel: {segment: {main: 5, side: 8}, guardian: optional}
-  galley: {segment: {main: 5, side: 8}, guardian: optional}
-  entertainment: {segment: {main: 5, side: 8}, guardian: optional}
-  auxiliary_power: {segment: {main: 5, side: 3}, guardian: optional}
-  recorder: {segment: {main: 5, side: 3}, guardian: optional}
-  cargo_heater: {segment: {main: 5, side: 3}, guardian: optional}
-  water_heater: {segment: {main: 5, side: 3}, guardian: optional}
-  beacon: {segment: {main: 5, side: 3}, guardian: optional}
+  radio: {segment: {main: 4, side: 2}, grade: standard, guardian: optional}
+  lights: {segment: {main: 5, side: 3}, grade: standard, guardian: optional}
+  cabin_panel: {segment: {main: 6, side: 4}, grade: standard, guardian: optional}
+  galley: {segment: {main: 4, side: 5}, grade: standard, guardian: optional}
+  entertainment: {segment: {main: 5, side: 6}, grade: standard, guardian: optional}
+  auxiliary_power: {segment: {main: 6, side: 7}, grade: standard, guardian: optional}
+  recorder: {segment: {main: 4, side: 8}, grade: standard, guardian: optional}
+  cargo_heater: {segment: {main: 5, side: 9}, grade: standard, guardian: optional}
+  water_heater: {segment: {main: 6, side: 10}, grade: standard, guardian: optional}
+  beacon: {segment: {main: 4, side: 11}, grade: standard, guardian: optional}
   flight_computer: {segment: {main: 5, side: 20}}
   display: {segment: {main: 5, side: 20}}
   air_data: {segment: {main: 5, side: 20}}

@@ -1,5 +1,5 @@
 """The nitric acid cooler of Signoret et al. (1997), with the twelve components and ten process
-variables that Bourgeois and Labeau list. Minutes and degrees C; flows are shares of the design flow.
+variables that Bourgeois and Labeau list. Minutes and degrees C; flows are relative.
 
 Their paper gives no equations or rates, so every constant here is this project's assumption.
 docs/hno3.md explains the model.

@@ -21,4 +21,4 @@ variables:
   response_time: {real: [60, 900], log: true, default: 300, unit: s}
 uncertain:
   inflow: {normal: {mean: 35, sd: 5}}   # kg/s
-samples: {search: 64, final: 1024}
+samples: {search: 64, final: 256}

@@ -104,14 +104,15 @@ def contour_maps(p: Any) -> list[Figure]:
 
 
 def _contour_map(p: Any) -> Figure:
-    positions, speeds = np.linspace(0, p.runway, 41), np.linspace(0, 1.15 * p.lift_off_speed, 41)
+    end = p.runway + p.safety_area
+    positions, speeds = np.linspace(0, end, 41), np.linspace(0, 1.15 * p.lift_off_speed, 41)
     levels = [
         [min(stop_level(position, speed, p), 2.0) for position in positions] for speed in speeds
     ]
     run = simulate(aircraft, **vars(p)).process
     layers = [
         Contours("hazard level", positions, speeds, levels, outline=1.0),
-        Series("V1", [0, p.runway], [p.decision_speed] * 2, "dashed"),
+        Series("V1", [0, end], [p.decision_speed] * 2, "dashed"),
         Series("take-off run, rejected at V1", run["position"], run["speed"]),
     ]
     caption = (

@@ -156,7 +156,10 @@ class Analysis:
                 "Forced compatibilities",
                 [*columns, "status"],
                 forced,
-                "To confirm a proposal, list it under the subfunction's redundancies with 'reuses'.",
+                (
+                    "To confirm a proposal, list it under the "
+                    "subfunction's redundancies with 'reuses'."
+                ),
             ),
             Table(
                 "Redundancies by priority", ["subfunction", "priority", "name", *measures], ranked

@@ -17,7 +17,7 @@ _IDEAL = "ideal monitoring"
 
 @dataclass(frozen=True)
 class Architecture:
-    """Each subfunction's implementations and, if monitored, its reconfiguration units, by priority."""
+    """Each subfunction's implementations and any reconfiguration units, by priority."""
 
     implementations: Mapping[Subfunction, Sequence[Implementation]]
     reconfiguration: Mapping[Subfunction, Sequence[str]]

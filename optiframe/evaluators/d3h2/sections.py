@@ -64,6 +64,8 @@ class ImplementationSection(Section):
     inputs: Subfunctions | None = None
     loop: Literal["closed", "open"] = "closed"
 
+    shorthands = ("array", "string")
+
     @classmethod
     def longhand(cls, value: Any) -> Any:
         return {"needs": value} if isinstance(value, list | str) else value

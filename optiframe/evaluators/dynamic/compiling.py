@@ -212,7 +212,10 @@ class CompiledPlant:
                 options[component][int(state)] = chances[name]
                 options[component][firsts[component]] -= chances[name]
                 if not all(chance > -1e-12 for chance in options[component].values()):
-                    cause = f"chance.{name} is {chances[name]:g}; a component's chances must be from 0 to 1 in all"
+                    cause = (
+                        f"chance.{name} is {chances[name]:g}; a component's "
+                        "chances must be from 0 to 1 in all"
+                    )
                     raise ValueError(str(fault_in(start, cause)))
         options[:] = [
             {state: chance for state, chance in each.items() if chance > 0} for each in options

@@ -59,10 +59,16 @@ def diagnose(
     if ending == flights.TOO_MANY_TRANSITIONS:
         return "a history had over a million random transitions; are the rates right?"
     if ending == flights.TOO_MANY_STEPS:
-        return f"the equations are too stiff, or switch too often, to reach the mission time: stopped {where}"
+        return (
+            "the equations are too stiff, or switch too often, to "
+            f"reach the mission time: stopped {where}"
+        )
     with np.errstate(all="ignore"):
         if ending == flights.ENDLESS_SWITCHING:
-            return f"endless switching between {_busy_actions(plant, arguments)} {where}; add a gap or a delay"
+            return (
+                f"endless switching between {_busy_actions(plant, arguments)} "
+                f"{where}; add a gap or a delay"
+            )
         return f"{next(_nonsense(plant, arguments), 'the process is not finite')}, {where}"
 
 

@@ -32,8 +32,8 @@ class Definitions:
         self.places[name] = place
 
     def update(self, other: Definitions) -> None:
-        for name, node in (*other.events.items(), *other.gates.items()):
-            self.define(name, node, other.places[name])
+        for name, place in other.places.items():
+            self.define(name, other.events.get(name) or other.gates[name], place)
         self.remarks += other.remarks
 
     def copy(self) -> Definitions:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from optiframe.evaluators.faulttree.transient import TooLarge
 
 MOST_NODES = 2**23
 _FIRST_ROOM = 2**14
+_SMALL_MODULE = 60  # nodes, written out as a tree
 _DEEP = 2_000  # variables, past which OxiDD's recursion needs a larger stack than usual
 
 
@@ -80,7 +81,21 @@ def _split(formula: Graph, root: int) -> set[int]:
             parts = [formula.add(kind, parts)]
         modules.update(part for part in parts if formula.inputs[part])
         formula.inputs[node] = (*parts, *(n for n in formula.inputs[node] if n in shared))
-    return modules
+    return _worth_building_apart(formula, root, modules)
+
+
+def _worth_building_apart(formula: Graph, root: int, modules: set[int]) -> set[int]:
+    """A small module costs more to set up than it saves, unless it is a bare AND or OR."""
+    kept = {root}
+    size: dict[int, int] = {}
+    for node in postorder([root], formula.inputs.__getitem__):
+        inputs = formula.inputs[node]
+        size[node] = min(1 + sum(size[each] for each in inputs), _SMALL_MODULE)
+        is_bare = formula.kinds[node] in (g.AND, g.OR) and all(size[each] == 1 for each in inputs)
+        if node in modules and (is_bare or size[node] == _SMALL_MODULE):
+            kept.add(node)
+            size[node] = 1
+    return kept
 
 
 class _Module:
@@ -103,24 +118,26 @@ class _Module:
         if kind in (g.AND, g.OR) and self.leaves.issuperset(inputs):
             return list(inputs), _chain(kind, len(inputs)), len(inputs) + 1
         room = min(max(_FIRST_ROOM, 8 * len(self.nodes)), most_nodes)
-        orders = [[n for n in order if n in self.leaves] for order in self._orders()]
-        if hint:
-            orders.insert(0, sorted(orders[0], key=hint.__getitem__))
+        orders: Iterable[list[int]] = self._orders(hint)
         while True:
-            reached = []
+            overflowed = []
             for order in orders:
                 result = _on_a_deep_stack(self._attempt, order, room)
                 if not isinstance(result, int):
-                    return order, *result
-                reached.append(result)
+                    return order, result[0], result[1]
+                overflowed.append((result, order))
             if room == most_nodes:
                 raise TooLarge(f"its decision diagram needs over {most_nodes:,} nodes")
             room = min(8 * room, most_nodes)
-            orders = [orders[index] for index in np.argsort(np.negative(reached), kind="stable")]
-            orders = orders[:2] if room > 2**20 else orders
+            overflowed.sort(key=lambda attempt: -attempt[0])
+            orders = [order for _, order in overflowed[: 2 if room > 2**20 else None]]
 
-    def _orders(self) -> Iterator[list[int]]:
-        """Depth-first orders, which differ in the input that each gate takes first."""
+    def _orders(self, hint: dict[int, int]) -> Iterator[list[int]]:
+        """The hint's, then depth-first ones that differ in the input that each gate takes first."""
+        as_written = [node for node in self.nodes if node in self.leaves]
+        if hint:
+            yield sorted(as_written, key=hint.__getitem__)
+        yield as_written
         weight: dict[int, float] = {}
         parents = dict.fromkeys(self.nodes, 0)
         for node in self.nodes:
@@ -128,14 +145,14 @@ class _Module:
             for each in self.inputs(node):
                 parents[each] += 1
         rules: list[Callable[[int], Any]] = [
-            lambda node: 0,
             lambda node: (node in self.leaves, -parents[node]),
             lambda node: weight[node],
             lambda node: -weight[node],
             lambda node: -parents[node],
         ]
-        for rule in rules if len(self.leaves) > 12 else rules[:1]:
-            yield postorder([self.root], lambda n, key=rule: sorted(self.inputs(n), key=key))  # type: ignore[misc]
+        for rule in rules:
+            inputs = {node: sorted(self.inputs(node), key=rule) for node in self.nodes}
+            yield [n for n in postorder([self.root], inputs.__getitem__) if n in self.leaves]
 
     def _attempt(self, order: list[int], room: int) -> tuple[Array, int] | int:
         """The table and root or, if it does not fit, how many gates did."""

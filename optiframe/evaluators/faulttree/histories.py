@@ -73,7 +73,7 @@ def _run(
 @lean_kernel
 def _next_failure(
     m: Machine, s: Scratch, states: Array, paces: Floats, ageing: Floats
-) -> tuple[int, float]:
+) -> tuple[np.int64, float]:
     """The next event to fail and the wait for it, with every event aged by that wait."""
     state, left, speeds = states[0], ageing[0], ageing[1]
     first, wait = np.int64(START), np.inf

@@ -131,7 +131,7 @@ class FaultTreeProblem(TreeProblem):
         return variables
 
     def _check(self, faults: list[Fault], file: FaultTreeFile) -> None:
-        """Check the default tree, and each option in it. Other mixtures are checked as they come."""
+        """Check the default tree, and each option in it. Mixtures are checked as they come."""
         default = self.space.designs({}).rows()[0]
         found = self._chosen(default)
         faults += self._faults(found)

@@ -135,6 +135,8 @@ class InstanceSection(Section):
     component: Label
     inputs: dict[str, Label] = {}
 
+    shorthands = ("string",)
+
     @classmethod
     def longhand(cls, value: Any) -> Any:
         return {"component": value} if isinstance(value, str) else value

@@ -42,7 +42,15 @@ class Chain:
         initial = np.bincount(edges[:starts, 1], weights[:starts], len(outcome_of_state))
         outcomes, classes = np.unique(outcome_of_state, return_inverse=True)
         sources, targets, causes = (edges[starts:, column].copy() for column in range(3))
-        return cls(initial, sources, targets, causes, weights[starts:].copy(), outcomes, classes)
+        return cls(
+            initial.astype(float),
+            sources,
+            targets,
+            causes,
+            weights[starts:].copy(),
+            outcomes,
+            classes,
+        )
 
 
 def outcome_probabilities(chain: Chain, exposures: Floats) -> Floats:

@@ -19,7 +19,7 @@ def topology_figure(network: Network) -> Figure:
     segments = np.concatenate([places[links], np.full((len(links), 1, 2), np.nan)], axis=1).reshape(
         -1, 2
     )
-    layers = [Series("link", *segments.T, "faint")]
+    layers = [Series("link", segments[:, 0], segments[:, 1], "faint")]
     groups: dict[str, list[str]] = {}
     for name, node in network.nodes.items():
         groups.setdefault(
@@ -29,7 +29,13 @@ def topology_figure(network: Network) -> Figure:
         labels = ["" if name.startswith("guardian of ") else name for name in members]
         points = places[[index[name] for name in members]]
         layers.append(
-            Series(kind, *points.T, "points", labels if len(names) <= _MOST_LABELLED else None)
+            Series(
+                kind,
+                points[:, 0],
+                points[:, 1],
+                "points",
+                labels if len(names) <= _MOST_LABELLED else None,
+            )
         )
     return Figure("Topology", Axis(hidden=True), Axis(hidden=True), layers)
 

@@ -115,7 +115,10 @@ def _by_inclusion_and_exclusion(ways: list[Allowed], notation: _Notation) -> str
     if len(terms) == 1:
         return notation.times(factors(common))
     signed = (
-        f"{'+' if weight > 0 else '-'} {notation.times([str(abs(weight))] * (abs(weight) > 1) + factors(term - common))}"
+        (
+            f"{'+' if weight > 0 else '-'} "
+            f"{notation.times([str(abs(weight))] * (abs(weight) > 1) + factors(term - common))}"
+        )
         for term, weight in terms.items()
     )
     return notation.times([*factors(common), f"({' '.join(signed).removeprefix('+ ')})"])
@@ -140,7 +143,8 @@ def _by_diagram(notation: _Notation) -> list[str] | None:
         modes = network.nodes[name].possible[position:]
         given = notation.over(notation.rate(name, modes[0]), notation.total(name, modes))
         lines.append(
-            f"{symbol('p', index)} = {given if position else notation.chance(name, frozenset(modes[:1]))}"
+            f"{symbol('p', index)} = "
+            f"{given if position else notation.chance(name, frozenset(modes[:1]))}"
         )
     for node, (test, high, low) in enumerate(
         zip(diagram.tests, diagram.high, diagram.low, strict=True)

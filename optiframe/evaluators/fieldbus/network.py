@@ -78,7 +78,10 @@ class Network:
                 if self.nodes[end].sound not in self.nodes[end].carrying(role):
                     yield (
                         index,
-                        f"'{end}' is a {self.nodes[end].automaton.name}, which cannot {verb} a message",
+                        (
+                            f"'{end}' is a {self.nodes[end].automaton.name}, "
+                            f"which cannot {verb} a message"
+                        ),
                     )
             if sink not in self.neighbours[source] and not shores[0] & shores[1]:
                 yield (

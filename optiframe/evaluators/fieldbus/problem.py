@@ -86,27 +86,28 @@ def _analysis(network: Network) -> Iterator[Table]:
         if not (found := paths(network, source, sink, _MOST_PATHS)):
             continue
         states = [allowed_states(network, path) for path in found]
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name, node in network.nodes.items():
+            allowed = (each.modes.get(name) for each in states)
+            texts = tuple(
+                " or ".join(m for m in node.possible if m in modes) if modes else "any"
+                for modes in allowed
+            )
+            alike.setdefault(texts, []).append(name)
         rows = [
-            [
-                name,
-                *(
-                    " or ".join(m for m in node.possible if m in each.modes[name])
-                    if name in each.modes
-                    else "any"
-                    for each in states
-                ),
-            ]
-            for name, node in network.nodes.items()
-            if any(name in each.modes for each in states)
+            [", ".join(names), *texts] for texts, names in alike.items() if set(texts) != {"any"}
         ]
         caption = "Other components may be in any mode."
         if not all(each.is_complete for each in states):
-            caption += " These states are enough; a component that blocks failures lets some others work too."
+            caption += (
+                " These states are enough; a component that blocks "
+                "failures lets some others work too."
+            )
         if len(network.transmissions) > _MOST_TRANSMISSIONS:
             caption += f" Only the first {_MOST_TRANSMISSIONS} transmissions are tabulated."
         yield Table(
             f"Allowed states from {source} to {sink}",
-            ["component", *(" → ".join(path) for path in found)],
+            ["components", *(" → ".join(path) for path in found)],
             rows,
             caption,
         )

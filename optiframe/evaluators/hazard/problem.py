@@ -157,6 +157,9 @@ class HazardProblem(PlantProblem):
                 clock,
                 Axis("time to accident"),
                 [Series(name, times, left)],
-                "If the level went on rising as it then was. Gaps are where it is falling, or the accident is far off.",
+                (
+                    "If the level went on rising as it then was. Gaps are where "
+                    "it is falling, or the accident is far off."
+                ),
             ),
         ]

@@ -80,16 +80,11 @@ class Scenario:
             )
         self.end: float = found.end
         self.peaks: dict[str, float] = dict(zip(self._names, found.peaks.tolist(), strict=True))
-        self.crossings = [
-            Crossing(
-                self._names[owners[int(row)]],
-                level := float(levels[int(row)]),
-                time,
-                way > 0,
-                float(time_to_accident(level, rate)),
-            )
-            for time, row, way, rate in sorted(found.crossings.tolist())
-        ]
+        times, which, ways, rates = found.crossings[found.crossings[:, 0].argsort(kind="stable")].T
+        crossed = levels[which.astype(int)]
+        names = [self._names[owner] for owner in owners[which.astype(int)]]
+        columns = (crossed, times, ways > 0, time_to_accident(crossed, rates))
+        self.crossings = list(map(Crossing, names, *(each.tolist() for each in columns)))
 
     def _thresholds_of(self, name: str) -> list[float]:
         hazard = self._plant.plant.hazards[name]

@@ -178,13 +178,13 @@ def _watch(
     above: Array,
     crossings: list[tuple[float, float, float, float]],
 ) -> None:
-    """One level over part of a step. A summit within it splits it, so no brief excursion is lost."""
+    """One level over part of a step. A summit splits the part, so no brief excursion is lost."""
     hair = 1e-4 * (after - before)
     last = value_at(m, w, z, p, function, after)
-    summit = after
-    if last < value_at(m, w, z, p, function, after - hair):
-        if value_at(m, w, z, p, function, before) < value_at(m, w, z, p, function, before + hair):
-            summit = _summit(m, w, z, p, function, before, after)
+    has_turned = last < value_at(m, w, z, p, function, after - hair) and (
+        value_at(m, w, z, p, function, before) < value_at(m, w, z, p, function, before + hair)
+    )
+    summit = _summit(m, w, z, p, function, before, after) if has_turned else after
     for start, end in ((before, summit), (summit, after)):
         level = last if end == after else value_at(m, w, z, p, function, end)
         peaks[index] = np.maximum(peaks[index], level)

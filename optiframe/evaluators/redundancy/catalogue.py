@@ -103,7 +103,10 @@ def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[
         if not name or not kind:
             faults.append(table.fault(row, "type" if name else "subsystem", "is empty"))
         elif (first := found.setdefault(name, {}).setdefault(kind, row)) != row:
-            cause = f"subsystem {name} lists the type '{kind}' twice; first on line {table.lines[first]}"
+            cause = (
+                f"subsystem {name} lists the type '{kind}' twice; "
+                f"first on line {table.lines[first]}"
+            )
             faults.append(table.fault(row, "type", cause))
     return {name: list(rows.values()) for name, rows in found.items()}
 

@@ -111,7 +111,7 @@ def _sum_ends_within_mission(units: list[Ageing]) -> float:
     """P(sum of lives < 1), by folding each life into the distribution of the sum so far.
 
     That distribution behaves as a power of t near 0, so its logarithm is smooth in log t and is
-    held as a spline there. The integrals use tanh-sinh nodes, which absorb both ends' singularities.
+    held as a spline there. The integrals use tanh-sinh nodes, which absorb singular ends.
     """
     from scipy.interpolate import CubicSpline
 

@@ -1,0 +1,160 @@
+"""Contract tests for an optimiser or a kind of problem of your own. Call them from any test.
+
+Each raises AssertionError, saying which promise was broken.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optiframe.api.problems import document_of
+from optiframe.api.running import run
+from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError
+from optiframe.core.problem import Context, Problem
+from optiframe.core.space import Designs
+from optiframe.study.model import Recipe
+
+__all__ = ["check_optimiser", "check_problem"]
+
+
+def _mixed(
+    x: float, n: int, grade: str, extra: float | None, units: dict[str, int], order: tuple[str, ...]
+) -> dict[str, float]:
+    if n == 3:
+        raise ValueError("a design that fails")
+    cost = n + x + (extra or 0) + sum(units.values()) + len(order)
+    return {"cost": cost, "risk": (2 - x) * (0.01 if grade == "premium" else 0.1) ** n}
+
+
+def _discrete(a: int, b: str) -> dict[str, float]:
+    return {"cost": a + len(b), "risk": 1 / (a * len(b))}
+
+
+def _bowl(x: float, y: float, noise: float = 0.0) -> dict[str, float]:
+    return {"cost": (x - 0.3) ** 2 + (y - 0.6) ** 2 + noise}
+
+
+_REALS = {"x": {"real": [0, 1]}, "y": {"real": [0, 1]}}
+_STUDIES: dict[str, dict[str, Any]] = {
+    "every kind of variable, with failures and a constraint": {
+        "problem": {
+            "function": _mixed,
+            "variables": {
+                "x": {"real": [0, 1]},
+                "n": {"integer": [1, 6]},
+                "grade": {"choice": ["standard", "premium"]},
+                "extra": {"real": [0.01, 10], "log": True, "when": {"grade": "premium"}},
+                "units": {"mix": ["a", "b"], "most": 3},
+                "order": {"ordered": ["p", "q", "r"]},
+            },
+        },
+        "minimise": ["cost", "risk"],
+        "constraints": ["cost <= 12"],
+    },
+    "a space smaller than the budget": {
+        "problem": {
+            "function": _discrete,
+            "variables": {"a": {"integer": [1, 4]}, "b": {"choice": ["x", "xx"]}},
+        },
+        "minimise": ["cost"],
+    },
+    "real variables": {"problem": {"function": _bowl, "variables": _REALS}, "minimise": ["cost"]},
+    "a statistic": {
+        "problem": {
+            "function": _bowl,
+            "variables": _REALS,
+            "uncertain": {"noise": [0, 0.1]},
+            "samples": 8,
+        },
+        "statistics": {"typical": {"mean": "cost"}},
+        "minimise": ["typical"],
+    },
+}
+
+
+def check_optimiser(optimiser: Any, *, budget: int = 120) -> list[str]:
+    """`optimiser` is an Optimiser, its class, or what a study would list. It must refuse each
+    trial study or else propose valid designs, end, and repeat itself for the same seed.
+
+    Returns the names of the trials that it accepted; refusing them all is a failure.
+    """
+    accepted = []
+    for name, study in _STUDIES.items():
+        tables = []
+        for _ in range(2):
+            try:
+                tables.append(_evaluations(study | {"optimisers": [optimiser], "budget": budget}))
+            except InputError as error:
+                assert "cannot handle" in str(error), f"on {name}: {error}"
+            except OptiframeError as error:
+                raise AssertionError(f"on {name}: {error}") from error
+        if tables:
+            assert len(tables[0]), f"on {name}: it proposed nothing"
+            assert tables[0].equals(tables[-1]), (
+                f"on {name}: the same seed gave other designs; use only the rng given"
+            )
+            accepted.append(name)
+    assert accepted, "it refused every trial"
+    return accepted
+
+
+def _evaluations(study: Mapping[str, Any]) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        with suppress(NoFeasibleDesign):
+            run(study, out=folder)
+        return pd.read_parquet(f"{folder}/evaluations")
+
+
+def check_problem(problem: str | PathLike[str] | Mapping[str, Any], *, designs: int = 6) -> None:
+    """`problem` is a problem file, or a dict with the same keys. On random designs it must give
+    every metric that it lists, the same for one seed whatever else is in the batch."""
+    built = Recipe(document_of(problem)).build().problem
+    space = built.space
+    batch = Designs(space, space.canonical(space.sample(np.random.default_rng(0), designs)))
+    together = _values(built, batch)
+    for row in reversed(range(designs)):
+        for name, value in _values(built, batch.take(slice(row, row + 1))).items():
+            same = np.allclose(value, together[name][row], rtol=1e-12, atol=0, equal_nan=True)
+            assert same, f"{name} changes with the rest of the batch, or from call to call"
+    if separable := built.separable:
+        staged = sorted(name for stage in separable.stages for name in stage)
+        assert staged == sorted(space), "the stages must hold each variable once"
+        terms = [
+            separable.terms(i, _part(batch, list(stage)))
+            for i, stage in enumerate(separable.stages)
+        ]
+        for name, values in together.items():
+            total = separable.total(name, np.sum([each[name] for each in terms], axis=0))
+            assert np.allclose(total, values, rtol=1e-9, atol=0), (
+                f"the stages' {name} is not what evaluate gives"
+            )
+
+
+def _part(batch: Designs, names: list[str]) -> Designs:
+    space = batch.space.subspace(names)
+    return Designs(space, np.hstack([batch.codes[:, batch.space.columns[name]] for name in space]))
+
+
+def _values(problem: Problem, batch: Designs) -> dict[str, Any]:
+    inputs = {name: np.full(len(batch), law.median) for name, law in problem.uncertain.items()}
+    measured = problem.evaluate(batch, Context(seed=1, final=False, inputs=inputs))
+    if not measured.errors:
+        missing = [each.name for each in problem.metrics if each.name not in measured.metrics]
+        assert not missing, f"the metric {missing[0]} is listed but not returned"
+    for name, estimate in measured.metrics.items():
+        assert np.shape(estimate.value) in ((), (len(batch),)), (
+            f"{name} must have one value for each design"
+        )
+        assert not (np.asarray(estimate.standard_error) < 0).any(), (
+            f"{name} has a negative standard error"
+        )
+    return {
+        name: np.broadcast_to(each.value, len(batch)) for name, each in measured.metrics.items()
+    }
