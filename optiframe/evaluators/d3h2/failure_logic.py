@@ -51,7 +51,15 @@ class FailureLogic:
     def tree(self, architecture: Architecture) -> FaultTree:
         builder = _Builder(self._system, architecture)
         failures = {each: builder.subfunction(each) for each in self._system.analysed}
-        top = [name for each, name in failures.items() if each.function in self._system.top]
+        # An input acts only through what uses it, which an open loop may stop doing.
+        own = [each for each in failures if each.function in self._system.top]
+        used = {
+            source
+            for each in own
+            for i in architecture.implementations[each]
+            for source in i.inputs
+        }
+        top = [failures[each] for each in own if each not in used]
         builder.gate(TOP, "or", top)
         return FaultTree(TOP, self.events, builder.gates)
 

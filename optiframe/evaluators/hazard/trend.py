@@ -9,7 +9,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 
-_AGREEMENT = 3.0  # standard errors within which slopes over different windows must agree
+_AGREEMENT = 4.0  # standard errors within which slopes over different windows must agree
 _RISING = 2.0  # standard errors that a slope must clear
 _NOISE_ROWS = 2_000
 _MOST_ROWS = 50_000
@@ -45,8 +45,8 @@ def noise_of(times: Floats, levels: Floats) -> float:
 def trend_at(times: Floats, levels: Floats, end: int, window: float | None) -> Trend:
     """As known at row `end`, from that row and the earlier ones.
 
-    With no `window`, it is the longest whose slope agrees with that of every shorter one (the
-    intersection of confidence intervals), so it is long for a noisy level and short after a turn.
+    With no `window`, it is the longest whose slope agrees with that of every shorter one (Lepski's
+    method), so it is long for a noisy level and short after a turn.
     """
     noise = noise_of(*(each[max(end + 1 - _NOISE_ROWS, 0) : end + 1] for each in (times, levels)))
     two_moments = int(np.searchsorted(times, times[end])) - 1
@@ -79,14 +79,14 @@ def _slope(times: Floats, values: Floats) -> tuple[float, float]:
 
 def _steady_since(times: Floats, levels: Floats, start: int, end: int, noise: float) -> int:
     low, high = -math.inf, math.inf
-    agreeing: list[int] = []
-    while True:
+    starts: list[int] = []
+    longest = 0
+    while not starts or (starts[-1] > 0 and end - starts[-1] < _MOST_ROWS and low <= high):
         rate, spread = _slope(times[start : end + 1] - times[end], levels[start : end + 1])
+        longest = len(starts) if low <= rate <= high else longest
         margin = _AGREEMENT * max(noise, 1e-14) / math.sqrt(spread)
         low, high = max(low, rate - margin), min(high, rate + margin)
-        if low > high:  # the last two that agreed may already reach back past the turn
-            return agreeing[max(len(agreeing) - 3, 0)]
-        agreeing.append(start)
-        if start == 0 or end - start > _MOST_ROWS:
-            return start
+        starts.append(start)
         start = max(end - math.ceil(1.3 * (end - start)), 0)
+    # If a longer one disagrees, the last that agreed may already reach back past the turn.
+    return starts[longest if longest == len(starts) - 1 else max(longest - 2, 0)]

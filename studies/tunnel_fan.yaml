@@ -1,0 +1,4 @@
+problem: ../problems/tunnel_fan/tunnel_fan.yaml
+minimise: [cost, unreliability]
+baselines:
+  today: {}

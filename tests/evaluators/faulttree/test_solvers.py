@@ -1,0 +1,196 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from optiframe.evaluators.faulttree import diagram_building, solver
+from optiframe.evaluators.faulttree.analysis import importance
+from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, LognormalLife, Weibull
+from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
+from optiframe.evaluators.faulttree.simulation import Effort
+from optiframe.evaluators.faulttree.solver import Settings, solve, with_order_checked
+from tests.evaluators.faulttree import brute_force
+from tests.support import agrees, close
+
+QUICK = Settings("simulation", Effort(16_384, 0.05))
+
+
+def tree(events, **gates):
+    events = {
+        name: each if isinstance(each, Event) else Event(each) for name, each in events.items()
+    }
+    return FaultTree(
+        "top",
+        events,
+        {
+            name: Gate(kind, tuple(inputs.split()), *value)
+            for name, (kind, inputs, *value) in gates.items()
+        },
+    )
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_every_method_agrees_with_brute_force_on_random_trees(seed):
+    random = brute_force.random_tree(seed)
+    truth = brute_force.probability(random, 1.2)
+    for method in ("exact", "markov"):
+        assert solve(random, 1.2, Settings(method)).value == pytest.approx(truth, abs=1e-10)
+    estimate = solve(random, 1.2, replace(QUICK, seed=seed))
+    assert abs(estimate.value - truth) <= 4.5 * estimate.standard_error + 1e-10
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_importance_sampling_agrees_with_exact_on_random_rare_trees(seed):
+    random = brute_force.random_tree(seed)
+    exact = solve(random, 1e-4, Settings("exact")).value
+    estimate = solve(random, 1e-4, replace(QUICK, seed=seed))
+    assert (
+        estimate.value >= exact
+        if estimate.method == "upper_bound"
+        else agrees(estimate, exact, 4.5)
+    )
+
+
+def test_exact_methods_keep_their_precision_at_1e_minus_18():
+    events = {name: Erlang(1e-6) for name in "abc"}
+    each = -math.expm1(-1e-6)
+    assert solve(tree(events, top=("and", "a b c")), 1, Settings()).value == close(each**3, 1e-12)
+    assert solve(tree(events, top=("pand", "a b c")), 1, Settings()).value == close(
+        each**3 / 6, 1e-12
+    )
+    cold = {name: Event(Erlang(1e-6), 0) for name in "abc"}
+    assert solve(tree(cold, top=("spare", "a b c")), 1, Settings()).value == close(
+        stats.gamma.cdf(1e-6, 3), 1e-12
+    )
+    assert solve(tree({"a": Erlang(41.5)}, top=("not", "a")), 1, Settings()).value == close(
+        math.exp(-41.5), 1e-12
+    )
+
+
+@pytest.mark.parametrize("fast", [1e2, 1e4, 1e9])
+def test_a_stiff_chain_keeps_its_precision(fast):
+    slow = 1e-12
+    stiff = tree({"a": Erlang(fast), "b": Erlang(slow)}, top=("pand", "a b"))
+    assert solve(stiff, 1, Settings()).value == close(slow * (1 - 1 / fast), 1e-8)
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+def test_a_window_and_other_lifetimes_match_quadrature(stepwise):
+    first, second = stats.weibull_min(2, scale=1.5), stats.lognorm(0.5, scale=math.exp(0.1))
+    truth = integrate.quad(lambda t: second.pdf(t) * (first.cdf(t) - first.cdf(t - 0.3)), 0, 2)[0]
+    events = {"a": Weibull(2, 1.5), "b": LognormalLife(0.1, 0.5), "c": Fixed(0.0)}
+    last = {"late": ("spare", "b")} if stepwise else {"late": ("or", "b c")}
+    found = solve(tree(events, top=("ppand", "a late", 0.3), **last), 2, Settings())
+    assert found.method == "simulation" and agrees(found, truth)
+
+
+def test_failure_modes_exclude_each_other():
+    valve = Event(Weibull(2, 1), modes=(("open", 0.2), ("shut", 0.5), ("leak", 0.3)))
+    for settings in (Settings(), QUICK):
+        either = solve(tree({"v": valve}, top=("or", "v.shut v.leak")), 1, settings)
+        assert agrees(either, 0.8 * -math.expm1(-1))
+        assert solve(tree({"v": valve}, top=("and", "v.open v.leak")), 1, settings).value == 0
+
+
+def test_a_not_under_a_priority_gate_is_read_at_the_mission_time():
+    found = solve(
+        tree({"a": Erlang(1), "b": Erlang(2)}, up=("not", "a"), top=("pand", "up b")), 1, Settings()
+    )
+    assert agrees(found, math.exp(-1) * -math.expm1(-2))
+
+
+RARE = tree(
+    {"power": Weibull(2, 300), "a": Weibull(1.5, 2000), "b": Weibull(3, 40), "c": Weibull(2, 4e4)},
+    left=("or", "power a"),
+    right=("or", "power c"),
+    both=("pand", "left b"),
+    top=("pand", "both right"),
+)
+
+
+def rare_truth():
+    """b, then right, with left before b: either a came first or it was power, too early to count."""
+    power, a, b, c = (
+        stats.weibull_min(k, scale=s) for k, s in ((2, 300), (1.5, 2000), (3, 40), (2, 4e4))
+    )
+
+    def right_later(t):
+        return (
+            -math.expm1(power.logsf(2) + c.logsf(2) - power.logsf(t) - c.logsf(t))
+            * power.sf(t)
+            * c.sf(t)
+        )
+
+    return integrate.quad(lambda t: b.pdf(t) * a.cdf(t) * right_later(t), 0, 2, epsabs=0)[0]
+
+
+def test_a_rare_weibull_tree_is_estimated_closely_and_its_intervals_are_honest():
+    truth = rare_truth()
+    found = solve(RARE, 2, Settings())
+    assert "importance sampling" in found.solver and agrees(found, truth)
+    assert found.standard_error < 0.01 * truth
+    quick = Settings(effort=Effort(2048, 0.1))
+    covered = [agrees(solve(RARE, 2, replace(quick, seed=seed)), truth, 1.96) for seed in range(60)]
+    assert 0.85 <= np.mean(covered)
+
+
+def test_an_unseen_failure_is_an_upper_bound():
+    events = {"a": Weibull(2, 10), "b": Weibull(2, 10)}
+    impossible = tree(events, x=("pand", "a b"), y=("pand", "b a"), top=("and", "x y"))
+    found = solve(impossible, 1, replace(QUICK, method="auto"))
+    assert found.method == "upper_bound" and 0 < found.value < 1e-7 and found.standard_error > 0
+
+
+def test_designs_share_random_numbers():
+    events = {name: Erlang(1) for name in "abc"}
+    base = solve(tree(events, top=("pand", "a b")), 1, QUICK).value
+    nearly = tree(events | {"c": Erlang(1e-9)}, early=("or", "c a"), top=("pand", "early b"))
+    assert solve(nearly, 1, QUICK).value == base
+
+
+def test_what_is_too_large_is_simulated_and_says_so(monkeypatch):
+    random = brute_force.random_tree(4)
+    found = solve(random, 1, Settings(most_states=3))
+    assert "over 3 states" in found.solver and agrees(found, solve(random, 1, Settings()).value)
+    events = {f"e{i}": Fixed(0.003) for i in range(12)}
+    votes = tree(events, top=("at_least", " ".join(events), 3))
+    monkeypatch.setitem(diagram_building.build_diagram.__kwdefaults__, "most_nodes", 20)
+    monkeypatch.setattr("optiframe.evaluators.faulttree.relaxation._MOST_NODES", 20)
+    solver.forget()
+    found = solve(votes, 1, Settings())
+    solver.forget()
+    assert "decision diagram needs over" in found.solver and agrees(
+        found, stats.binom.sf(2, 12, 0.003)
+    )
+    assert found.standard_error < 0.02 * found.value
+
+
+def test_it_says_when_the_order_of_simultaneous_failures_matters():
+    events = {name: Erlang(1) for name in "tab"}
+    racing = tree(events, top=("pand", "b a"), cause=("fdep", "t a b"))
+    assert (
+        "order of simultaneous failures matters" in with_order_checked(racing, 1, Settings()).solver
+    )
+    calm = tree(events, top=("spare", "b a"), cause=("fdep", "t a b"))
+    assert "order" not in with_order_checked(calm, 1, Settings()).solver
+
+
+@pytest.mark.parametrize("scale", [1, 1e-7])
+def test_importance_matches_closed_forms(scale):
+    a, b, c = (-math.expm1(-rate * scale) for rate in (1, 2, 3))
+    events = {"a": Erlang(scale), "b": Erlang(2 * scale), "c": Erlang(3 * scale)}
+    found = importance(tree(events, either=("or", "a b"), top=("and", "either c")), 1, Settings())
+    either = a + b - a * b
+    c_last = integrate.quad(
+        lambda t: 3 * scale * math.exp(-3 * scale * t) * -math.expm1(-3 * scale * t), 0, 1, epsabs=0
+    )[0]
+    for name, truth in {"c": c_last / (either * c), "a": (1 - c_last / (either * c)) / 3}.items():
+        assert abs(found.criticality[name][0] - truth) < 4 * found.criticality[name][1]
+    assert found.birnbaum["a"] == (close((1 - b) * c), 0)
+    dynamic = importance(tree(events, top=("pand", "a b")), 1, Settings()).birnbaum["a"]
+    assert (
+        abs(dynamic[0] - solve(tree(events, top=("pand", "a b")), 1, Settings()).value / a)
+        < 4 * dynamic[1]
+    )
