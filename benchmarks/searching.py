@@ -1,4 +1,4 @@
-"""Running an optimiser through the runner, in memory, for the benchmarks."""
+"""Running an optimiser through the runner, in memory."""
 
 from __future__ import annotations
 
@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.timing import ROOT
 from optiframe.inputs.yaml_file import Document
 from optiframe.study.columns import take
 from optiframe.study.config import load_study
 from optiframe.study.dispatch import Dispatcher
 from optiframe.study.ledger import Ledger
 from optiframe.study.runner import Budget, Run
-
-ROOT = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)

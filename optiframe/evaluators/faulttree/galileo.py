@@ -1,4 +1,4 @@
-"""Reading and writing the Galileo format (.dft), as Storm and DFTCalc use it."""
+"""Reading the Galileo format (.dft), as Storm and DFTCalc use it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from optiframe.inputs.text import read_text
 _TOKEN = re.compile(
     r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)|;|\n|(?:[^\s;"/]|/(?![/*]))+|"', re.DOTALL
 )
-_WRITTEN_AS = {
+WRITTEN_AS = {
     "and": "and",
     "or": "or",
     "pand": "pand",
@@ -35,7 +35,7 @@ _WRITTEN_AS = {
     "seq": "seq",
     "mutex": "mutex",
 }
-_KINDS = {word: kind for kind, word in _WRITTEN_AS.items()} | {
+_KINDS = {word: kind for kind, word in WRITTEN_AS.items()} | {
     **dict.fromkeys(("csp", "hsp", "spare"), "spare"),
     **dict.fromkeys(("pand-incl", "pand<="), "pand"),
     **dict.fromkeys(("por-incl", "por<="), "por"),
@@ -187,51 +187,3 @@ def _lifetime(given: dict[str, float]) -> Lifetime:
     if keys == {"mean", "stddev"} and given["stddev"]:
         return LognormalLife(given["mean"], given["stddev"])
     raise ValueError("give lambda (with phases), prob, shape and rate above 0, or mean and stddev")
-
-
-def write_galileo(tree: FaultTree, mission_time: float) -> str:
-    """Raises ValueError for what the format cannot express."""
-    lines = [f"// Mission time: {mission_time:g}", f"toplevel {_quoted(tree.top)};"]
-    for name, gate in tree.gates.items():
-        if gate.kind == "at_least":
-            word = f"vot{gate.value:.0f}"
-        elif gate.kind == "pdep":
-            word = f"pdep={float(gate.value)!r}"
-        elif gate.kind in _WRITTEN_AS:
-            word = _WRITTEN_AS[gate.kind]
-        else:
-            raise ValueError(f"Galileo has no {gate.kind} gate, which '{name}' is")
-        lines.append(" ".join([_quoted(name), word, *map(_quoted, gate.inputs)]) + ";")
-    for name, event in tree.events.items():
-        lines += _event_lines(name, event, mission_time)
-    return "\n".join(lines) + "\n"
-
-
-def _quoted(name: str) -> str:
-    if '"' in name or "\n" in name:
-        raise ValueError(f"a Galileo name cannot hold a quote or a line break, as {name!r} does")
-    return f'"{name}"'
-
-
-def _event_lines(name: str, event: Event, mission_time: float) -> list[str]:
-    if event.modes:
-        lifetime = event.lifetime
-        if not isinstance(lifetime, Erlang) or lifetime.phases > 1:
-            raise ValueError(f"Galileo has failure modes only at a constant rate, unlike '{name}'")
-        modes = " ".join(_quoted(f"{name}.{mode}") for mode, _ in event.modes)
-        lines = [f"{_quoted(name)} or {modes};", f"{_quoted(name + ' fails once')} mutex {modes};"]
-        for mode, share in event.modes:
-            part = Event(Erlang(lifetime.rate * share), event.dormancy)
-            lines += _event_lines(f"{name}.{mode}", part, mission_time)
-        return lines
-    match event.lifetime:
-        case Erlang(rate, phases):
-            given = {"lambda": rate} | ({"phases": phases} if phases > 1 else {})
-        case Weibull(shape, scale):
-            given = {"shape": shape, "rate": scale}
-        case LognormalLife(mu, sigma):
-            given = {"mean": mu, "stddev": sigma}
-        case other:
-            given = {"prob": other.odds(mission_time)[0]}
-    pairs = (f"{key}={value!r}" for key, value in (given | {"dorm": event.dormancy}).items())
-    return [" ".join([_quoted(name), *pairs]) + ";"]

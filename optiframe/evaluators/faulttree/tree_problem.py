@@ -17,7 +17,7 @@ from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.faulttree import analysis, exhibits, scope
-from optiframe.evaluators.faulttree.galileo import write_galileo
+from optiframe.evaluators.faulttree.galileo_writing import write_galileo
 from optiframe.evaluators.faulttree.model import FaultTree
 from optiframe.evaluators.faulttree.openpsa_writing import write_openpsa
 from optiframe.evaluators.faulttree.simulation import Effort

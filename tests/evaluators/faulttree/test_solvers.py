@@ -133,7 +133,7 @@ def test_a_rare_weibull_tree_is_estimated_closely_and_its_intervals_are_honest()
     assert found.standard_error < 0.01 * truth
     quick = Settings(effort=Effort(2048, 0.1))
     covered = [agrees(solve(RARE, 2, replace(quick, seed=seed)), truth, 1.96) for seed in range(60)]
-    assert 0.85 <= np.mean(covered)
+    assert np.mean(covered) >= 0.85
 
 
 def test_an_unseen_failure_is_an_upper_bound():

@@ -1,0 +1,84 @@
+"""The quasi-gradient on the acid cooler: against a dense grid, and the paper's three findings."""
+
+from __future__ import annotations
+
+import tempfile
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import optiframe
+from benchmarks.timing import ROOT, report, timed
+from optiframe.inputs.yaml_file import Document, read_yaml
+from optiframe.study.config import load_study
+from optiframe.study.evaluator import Job
+
+STUDY = read_yaml(ROOT / "studies" / "hno3.yaml").data | {
+    "problem": str(ROOT / "problems" / "hno3" / "hno3.yaml")
+}
+SIDE = 17
+STARTS = [[0.15, 0.15], [0.15, 0.85], [0.85, 0.15], [0.85, 0.85]]
+
+
+def scored(points: Any) -> dict[str, np.ndarray]:
+    """On one shared sample of 128, with 300 histories each."""
+    study = STUDY | {"samples": 128, "parameters": {"histories": 300}}
+    return (
+        load_study(Document(study))
+        .evaluator(np.array(points, float), Job(1000, final=False))
+        .columns
+    )
+
+
+def descents(budget: float, **options: Any) -> tuple[np.ndarray, float]:
+    """Where each of the four starts ends, and the share of gradients that were zero."""
+    optimiser = {
+        "name": "quasi_gradient",
+        "starts": STARTS,
+        "samples": 16,
+        "anneal": False,
+    } | options
+    study = STUDY | {
+        "optimisers": optimiser,
+        "parameters": {"budget": budget},
+        "samples": {"search": 16, "final": 16},
+        "budget": 600,
+    }
+    shown = optiframe.run(study).manifest["runs"][0]["exhibits"]
+    rows = np.array(
+        next(each["rows"] for each in shown if each["title"] == "Where each start ended")
+    )
+    return rows[:, 3:5], float(rows[:, -1].mean())
+
+
+def main() -> None:
+    grid = np.array([[u1, u2] for u1 in np.linspace(0, 1, SIDE) for u2 in np.linspace(0, 1, SIDE)])
+    values = scored(grid)["within_budget"]
+    zone = grid[values >= values.max() - 0.02]
+    report(
+        f"grid of {SIDE} x {SIDE}: best {values.max():.3f} at {grid[values.argmax()]}; {len(zone)} "
+        f"points within 0.02, from {zone.min(axis=0)} to {zone.max(axis=0)}"
+    )
+    for seed in (1, 2, 3):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, results = timed(partial(optiframe.run, STUDY | {"seeds": seed}, out=folder))
+            point = results.front[["u1", "u2"]].to_numpy()[:1]
+        report(
+            f"studies/hno3.yaml, seed {seed}: {seconds:.0f} s, at {point[0].round(2)}, scoring "
+            f"{scored(point)['within_budget'][0]:.3f} on the grid's sample"
+        )
+    for title, budget, options in (
+        ("as shipped", 5.4, {}),
+        ("estimator (6), fixed budget", 5.4, {"estimator": "step", "adaptable_budget": False}),
+        ("estimator (10), fixed budget", 5.4, {"adaptable_budget": False}),
+        ("a fixed budget of 2", 2, {"adaptable_budget": False}),
+        ("an adaptable budget, 2 asked for", 2, {}),
+    ):
+        ends, zeros = descents(budget, **options)
+        found = scored(ends)
+        report(
+            f"{title}: {zeros:.0%} zero gradients; ends {ends.round(2).tolist()}; "
+            f"within 5.4 {found['within_budget'].round(2)}; "
+            f"mean cost {found['cost'].round(1)}; failure {found['failure'].round(4)}"
+        )
