@@ -92,7 +92,8 @@ def exact(folder: Path) -> None:
                 return solver.solve(problem.tree(design), 10, solver.Settings()).value
 
             ours, value = timed(afresh, 2)
-            theirs, expected = timed(partial(storm, folder / "door.dft", 10))
+            # Storm's search for symmetries takes minutes here; without it Storm is at its best.
+            theirs, expected = timed(partial(storm, folder / "door.dft", 10, symmetry=False))
             ratios.append(theirs / ours)
             report(
                 f"  {configuration} {rate}: {ours:.3f} s, Storm {theirs:.3f} "

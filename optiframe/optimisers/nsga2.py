@@ -24,7 +24,8 @@ from optiframe.optimisers.moves import Moves
 _BREEDING_ATTEMPTS = 4
 _FIRST_POPULATION, _EVALUATIONS_A_MEMBER = 20, 300
 _INFEASIBLE_SHARE = 0.2
-_SUITORS = 8
+# Like parents suit exchanging variables; SBX takes its step from the distance between them.
+_SUITORS, _SUITORS_WITH_REALS = 8, 2
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Evolution(Explorer):
     def __init__(self, task: Task, rng: np.random.Generator, options: NSGA2) -> None:
         super().__init__(task, rng)
         self._options = options
-        self._brood = options.population or int(np.clip((task.evaluations or 2000) // 30, 12, 100))
+        self._brood = options.population or int(np.clip((task.evaluations or 2000) // 50, 12, 100))
         self._moves = Moves(self.space)
         self._codes = np.empty((0, self.space.width))
         self._scores = np.empty((0, len(task.goal.objectives)))
@@ -117,7 +118,8 @@ class Evolution(Explorer):
         first, second = self.rng.integers(size, size=(2, 2, count)).min(axis=0)
         if objectives == 1:
             return first, second
-        suitors = self.rng.integers(size, size=(count, _SUITORS))
+        few = _SUITORS_WITH_REALS if self._moves.reals else _SUITORS
+        suitors = self.rng.integers(size, size=(count, few))
         gaps = np.abs(self._scores[suitors] - self._scores[first, None]) @ (1 / self._spans)
         return first, suitors[np.arange(count), np.where(gaps > 0, gaps, np.inf).argmin(axis=1)]
 
@@ -134,7 +136,7 @@ class Evolution(Explorer):
             unit = cross_sbx(
                 parents, *bounds, 15 * ones, 0.5 * crossed, 0.5 * ones, random_state=rng
             )[0]
-            rate = np.full(count, min(0.5, 1 / moves.movable.sum()))
+            rate = np.full(count, 0.5 / moves.movable.sum())
             unit = mut_pm(unit, *bounds, 20 * ones[:, 0], rate, False, random_state=rng)
             children[:, columns] = np.where(
                 unit == parents[0], first[:, columns], reals.from_unit(unit)
