@@ -4,7 +4,7 @@ import importlib
 import sys
 import warnings
 
-NAMES = ("door", "trees", "optimisers", "dynamic", "cooler", "networks", "runner")
+NAMES = ("door", "paper", "trees", "optimisers", "dynamic", "cooler", "networks", "runner")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

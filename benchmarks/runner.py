@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -35,6 +34,13 @@ minimise: [cost, risk]
 optimisers: {optimiser}
 budget: {budget}
 """
+# A child's getrusage would include the peak of the process that started it.
+COMMAND = """
+import atexit
+from optiframe.cli.main import main
+atexit.register(lambda: print(open("/proc/self/status").read()))
+main()
+"""
 
 
 def whole_command(
@@ -47,15 +53,12 @@ def whole_command(
             function=function, vectorised=function == "quick", optimiser=optimiser, budget=budget
         )
         Path(folder, "study.yaml").write_text(text)
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen(
-            [sys.executable, "-m", "optiframe", "run", "study.yaml", *flags], cwd=folder, **quiet
+        command = [sys.executable, "-c", COMMAND, "run", "study.yaml", *flags]
+        seconds, done = timed(
+            partial(subprocess.run, command, cwd=folder, check=True, capture_output=True, text=True)
         )
-        seconds, (_, _, usage) = timed(partial(os.wait4, process.pid, 0))
-        searched = pd.read_parquet(Path(folder, "results", "study", "comparison.parquet"))[
-            "seconds"
-        ][0]
-    return seconds, searched, usage.ru_maxrss / 1024
+        runs = pd.read_parquet(Path(folder, "results", "study", "comparison.parquet"))
+    return seconds, runs["seconds"][0], int(done.stdout.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What a front says, in words and tables: the answer, the steps, the baselines, the provenance."""
+"""What a front says, in words and tables: the answer, the steps and the baselines."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -268,88 +267,6 @@ class Findings:
             examples.append(f"design {row + 1} changes {listed(parts)}")
         return f"{prefix}{counted(len(better), 'design')}: {'; '.join(examples)}."
 
-    def provenance(self) -> list[Table]:
-        manifest, study = self.stored.manifest, self.stored.manifest["study"]
-        problem = study["problem"]
-        stated = {
-            key: value
-            for key, value in problem.items()
-            if isinstance(value, int | float | str) and key != "title"
-        }
-        settings: dict[str, Any] = {
-            **stated,
-            **(problem.get("parameters") or {}),
-            **study["parameters"],
-        }
-        settings |= {
-            f"{name} (uncertain)": law for name, law in (problem.get("uncertain") or {}).items()
-        }
-        settings |= {f"{name} (fixed)": value for name, value in study["fix"].items()} | study[
-            "statistics"
-        ]
-        inputs = (
-            {manifest["study_file"]: manifest["study_hash"]} if manifest["study_file"] else {}
-        ) | manifest["inputs"]
-        runs = self.stored.runs
-        tables = [
-            Table(
-                "Settings",
-                ["setting", "value"],
-                [[name, _setting_text(value)] for name, value in settings.items()],
-            ),
-            Table("Methods", ["metric", "how its published values were found"], self._methods()),
-            Table(
-                "Runs",
-                ["optimiser", "seed", "evaluations", "failed", "seconds", "ended"],
-                [
-                    [
-                        r["optimiser"],
-                        str(r["seed"]),
-                        r["evaluations"],
-                        r["failed"],
-                        f"{r['seconds']:.3g}",
-                        r.get("ended", "stopped"),
-                    ]
-                    for r in runs
-                ],
-                " ".join(dict.fromkeys(note for run in runs for note in run.get("notes", ()))),
-            ),
-            Table(
-                "Failed evaluations",
-                ["optimiser", "seed", "count", "cause"],
-                [
-                    [r["optimiser"], str(r["seed"]), count, cause]
-                    for r in runs
-                    for cause, count in r["errors"].items()
-                ],
-                "The five commonest causes in each run. Every one is in the stored evaluations.",
-            ),
-            Table("Inputs", ["file", "SHA-256"], list(map(list, inputs.items()))),
-            Table(
-                "Versions",
-                ["library", "version"],
-                [
-                    *map(list, manifest["versions"].items()),
-                    ["results format", str(manifest["format_version"])],
-                ],
-            ),
-        ]
-        return [table for table in tables if table.rows]
-
-    def _methods(self) -> list[list[str]]:
-        rows = []
-        for name in self.stored.metrics if self.designs else ():
-            text = "; ".join(self.stored.manifest["methods"].get(name, ())[:6])
-            if any(row.get(f"{name}_se") for row in self.designs):
-                text = (
-                    f"{text or 'simulation'}, on fresh random numbers "
-                    f"(seed {self.stored.manifest['final_seed']})"
-                )
-            else:
-                text = f"exact ({text})" if text else "exact"
-            rows.append([name, text])
-        return rows
-
 
 def _superlative(objective: Objective) -> str:
     name = objective.metric.name
@@ -360,13 +277,3 @@ def _superlative(objective: Objective) -> str:
     ):
         return "Most reliable" if "reliab" in name.lower() else f"Most reliable (by {name})"
     return f"{'Highest' if objective.maximise else 'Lowest'} {name}"
-
-
-def _setting_text(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {_setting_text(item)}" for key, item in value.items())
-    return (
-        f"[{', '.join(map(_setting_text, value))}]"
-        if isinstance(value, list)
-        else cell_text(value, 12)
-    )

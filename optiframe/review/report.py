@@ -17,6 +17,7 @@ from optiframe.review.front_plots import MOST_LINES, MOST_POINTS, front_spec, pa
 from optiframe.review.front_view import FrontView
 from optiframe.review.pages import Page
 from optiframe.review.plots import short
+from optiframe.review.provenance import provenance
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import cell_text, is_blank, metric_text
 from optiframe.study.folder import write_atomically
@@ -54,6 +55,7 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
         "report.html",
         stored=stored,
         findings=findings,
+        provenance=provenance(stored),
         cards=[(pick, findings.designs[pick.row]) for pick in findings.picks],
         metric_text=metric_text,
         thinned=list(filter(None, thinned)),

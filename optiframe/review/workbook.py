@@ -12,6 +12,7 @@ import xlsxwriter
 from optiframe.review.findings import Findings
 from optiframe.review.front_view import Dimension, FrontView
 from optiframe.review.palette import BLUE, GREEN
+from optiframe.review.provenance import provenance
 from optiframe.review.stored import Stored
 from optiframe.review.wording import is_blank
 
@@ -81,7 +82,7 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
     ]
     tables = [
         ("Units", ["metric", "unit"], units),
-        *((t.title, t.columns, t.rows) for t in findings.provenance()),
+        *((t.title, t.columns, t.rows) for t in provenance(stored)),
     ]
     for title, columns, rows in tables:
         lines += (
