@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from optiframe.core.errors import InputError
+from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Table
 from optiframe.review import choosing, comparison, exports
 from optiframe.review.findings import Findings
@@ -130,6 +130,9 @@ def compare(*results: Results | FilePath, out: FilePath | None = None) -> Compar
             "_vs_".join(each.folder.resolve().name for each in parts)[:200]
         )
     folder = folder if out is None else Path(out)
+    is_own = len(parts) == 1 and folder.resolve() == stored.folder.resolve()
+    if (folder / files.MANIFEST).exists() and not is_own:
+        raise InputError(Fault("holds a study with a report of its own; choose another", folder))
     folder.mkdir(parents=True, exist_ok=True)
     compared = comparison.Comparison(stored)
     write_report(stored, folder / files.REPORT, compared)

@@ -101,6 +101,16 @@ class Goal:
         ]
         return np.column_stack(columns)
 
+    def choosing_scores(self, values: Mapping[str, Floats]) -> Floats:
+        """`scores`, with a probability of 0 one decade beyond the rest, so as not to dwarf them."""
+        scores = self.scores(values)
+        for column, objective in zip(scores.T, self.objectives, strict=True):
+            is_zero = np.isclose(np.abs(column), -np.log10(_LOG_FLOOR))
+            if objective.scale != "linear" and not is_zero.all():
+                rest = column[~is_zero]
+                column[:] = column.clip(rest.min() - 1, rest.max() + 1)
+        return scores
+
     def excesses(self, values: Mapping[str, Floats]) -> Floats:
         """`Constraint.excess`, shaped (designs, constraints)."""
         columns = [c.excess(np.asarray(values[c.metric.name], float)) for c in self.constraints]

@@ -293,6 +293,8 @@ class Listed(Indexed):
     def _check(self) -> None:
         if not self.allowed:
             raise ValueError("list at least one value")
+        for value in self.allowed:
+            self.base.encode(value)
 
     @cached_property
     def _table(self) -> Floats:

@@ -59,6 +59,7 @@ class FunctionProblem(Problem):
         if not callable(self._function):
             raise source.document.error(("function",), "must name a function, as file.py:name")
         self._fixed, self._takes_seed = self._match_arguments(source)
+        self._document, self._seed_unchecked = source.document, self._takes_seed
         returned = _returned_names(self._function)
         self.lists_every_metric = returned is not None
         names = [
@@ -114,7 +115,9 @@ class FunctionProblem(Problem):
         if self._vectorised:
             arguments = {name: _with_gaps(designs, name) for name in designs.space}
             arguments |= {name: values.copy() for name, values in context.inputs.items()}
-            return Measurements(_estimates(self._call(arguments, context.seed)))
+            result = self._call(arguments, context.seed)
+            self._check_scalars(arguments, result, context.seed)
+            return Measurements(_estimates(result))
         rows = designs.rows()
         for name, values in context.inputs.items():
             for row, value in zip(rows, values.tolist(), strict=True):
@@ -130,18 +133,57 @@ class FunctionProblem(Problem):
                     if name not in columns:
                         columns[name] = [np.nan] * len(rows)
                     columns[name][index] = _as_number(name, value)
+            except InputError:
+                raise
             except (Exception, SystemExit) as error:
                 errors[index] = describe_exception(error)
         return Measurements(_estimates(columns), errors)
 
     def _call(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
-        if self._takes_seed:
-            arguments["seed"] = seed
-        result = self._function(**(self._fixed | arguments))
+        seeding = {"seed": seed} if self._takes_seed else {}
+        result = self._function(**(self._fixed | arguments | seeding))
         if not hasattr(result, "items"):
             given = type(result).__name__
             raise TypeError(f"the function must return a dict of metrics, not {given}")
+        if self._seed_unchecked:
+            self._seed_unchecked = False
+            self._check_errors_given(arguments, result, seed)
         return result
+
+    def _check_errors_given(
+        self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
+    ) -> None:
+        """A random metric with no standard error would be published as exact."""
+        if any(str(name).endswith("_se") for name in result):
+            return
+        for name, value in self._call(arguments, seed ^ 1).items():
+            if name in result and _differ(value, result[name]):
+                cause = (
+                    f"'{name}' changes with the seed, so return its standard error as '{name}_se'"
+                )
+                raise self._document.error(("function",), cause)
+
+    def _check_scalars(
+        self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
+    ) -> None:
+        """One number for a whole batch is a constant, or else a sum that lacks its `axis`."""
+        scalars = [n for n, v in result.items() if not np.ndim(v) and not str(n).endswith("_se")]
+        if not scalars or all(len(each) == 1 for each in arguments.values()):
+            return
+        for row in (slice(1), slice(-1, None)):
+            alone = self._call({name: each[row] for name, each in arguments.items()}, seed)
+            for name in scalars:
+                if _differ(alone[name], result[name]):
+                    cause = (
+                        f"'{name}' is one number for a whole batch, but a vectorised function must "
+                        "give one for each design"
+                    )
+                    raise self._document.error(("function",), cause)
+
+
+def _differ(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first, float), np.asarray(second, float)
+    return not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
 
 
 def _described(name: str, section: MetricSection | None, returned: list[str]) -> Metric:

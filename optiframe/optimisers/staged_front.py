@@ -8,12 +8,13 @@ remembers every way of reaching it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optiframe.core.arrays import Flags, Floats, Integers
-from optiframe.core.goals import Constraint
+from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.space import Designs
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.fronts.screening import not_plainly_beaten
@@ -32,11 +33,12 @@ class Outgrown(Exception):
 @dataclass(frozen=True)
 class ExactFront:
     """One design for each point of the front, and the others that tie with them. Where nothing
-    is feasible, `designs` holds those that come nearest to each limit."""
+    is feasible, `designs` holds those that come nearest to each limit, within the others or not."""
 
     designs: Floats
     ties: Floats
     notes: list[str]
+    is_feasible: bool = True
 
 
 def stage_obstacle(task: Task) -> str | None:
@@ -61,7 +63,16 @@ class _Ways:
 
 
 def staged_front(task: Task, most_states: int) -> ExactFront:
-    return _Programme(task, most_states).front()
+    front = _Programme(task, most_states).front()
+    if front.is_feasible or len(task.goal.constraints) < 2:
+        return front
+    misses = [front.designs]
+    for missed in task.goal.constraints:
+        others = tuple(each for each in task.goal.constraints if each is not missed)
+        goal = Goal((Objective(missed.metric, missed.relation[0] == ">"),), others)
+        with suppress(Outgrown):
+            misses.append(_Programme(replace(task, goal=goal), most_states).front().designs)
+    return replace(front, designs=np.vstack(misses))
 
 
 class _Programme:
@@ -115,7 +126,8 @@ class _Programme:
         best = np.flatnonzero(feasible)[nondominated(states[feasible, : self._objectives])]
         if not len(best):
             extremes = np.array([each.argmin(axis=0) for each in self._terms]).T
-            return ExactFront(self._assemble(extremes), np.empty((0, self._task.space.width)), [])
+            no_ties = np.empty((0, self._task.space.width))
+            return ExactFront(self._assemble(extremes), no_ties, [], is_feasible=False)
         return self._trace(best[np.argsort(np.arange(len(best)) * 0.618 % 1)], history)
 
     def _ceilings(self, largest: Floats) -> Floats:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from optiframe.core.errors import InputError, NoFeasibleDesign, unknown
+from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeWarning, unknown
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.fronts.choosing import by_weights, knee
 from optiframe.fronts.dominance import levels, nondominated
@@ -32,9 +33,9 @@ def choose(
         if name not in stored.metrics:
             raise InputError(unknown("metric", name, stored.metrics))
         target = Objective(stored.metrics[name], maximise=bool(maximise))
-    pool = _candidates(stored, target, limits)
-    if not len(pool):
+    if stored.front.empty:
         raise NoFeasibleDesign("the study found no feasible design")
+    pool = _candidates(stored, target, limits)
     excesses = Goal(stored.goal.objectives, limits).excesses(stored.numbers(pool))
     if not (within := (excesses <= 0).all(axis=1)).any():
         nearest = pool.iloc[int(np.maximum(excesses, 0).sum(axis=1).argmin())]
@@ -47,7 +48,7 @@ def choose(
     if target:
         ranks = levels(Goal((target, *stored.goal.objectives)).losses(stored.numbers(pool)))
         return pool.iloc[int(np.lexsort(ranks.T[::-1])[0])]
-    scores = stored.scores(pool)
+    scores = stored.goal.choosing_scores(stored.numbers(pool))
     return pool.iloc[by_weights(scores, _weights(stored, weights)) if weights else knee(scores)]
 
 
@@ -75,15 +76,23 @@ def _candidates(
     """The front holds the answer if the question pulls the same ways as the study did. If not,
     any feasible design that was evaluated may."""
     pulls = {(each.source, each.sign) for each in stored.goal.objectives}
+    front = stored.numbers(stored.front)
     asked = [
         Objective(c.metric, maximise)
         for c in limits
         for maximise in (False, True)
-        if c.relation[0] != "><"[maximise]
+        if c.relation[0] != "><"[maximise] and not c.met(front[c.metric.name]).all()
     ]
     if all((each.source, each.sign) in pulls for each in [*asked, *([target] if target else [])]):
         return stored.front
     every = pd.concat([stored.evaluations(run) for run in stored.runs], ignore_index=True)
+    if len(every.drop_duplicates(stored.variables or None)) != stored.manifest["space_size"]:
+        warnings.warn(
+            "the study did not search for this, so a better design may exist than any that it "
+            "stored; to be sure, run a study with this objective and these limits",
+            OptiframeWarning,
+            stacklevel=2,
+        )
     every = every[every["feasible"] & (every[PROBE].isna() if PROBE in every else True)]
     pool = pd.concat([stored.front, every.reindex(columns=stored.front.columns)], ignore_index=True)
     pool = pool.drop_duplicates(stored.variables or None)

@@ -111,8 +111,15 @@ class Comparison:
         return self._places[(self.runs["optimiser"] == optimiser).to_numpy()].astype(float)
 
     @cached_property
+    def _references(self) -> list[str]:
+        """Those that prove the front in a single run. More seeds would add nothing to test."""
+        proving = [run["optimiser"] for run in self.stored.runs if run.get("proven")]
+        lone = [name for name in proving if len(self._places_of(name)) == 1]
+        return lone if self.stored.manifest["proven"] else []
+
+    @cached_property
     def pairs(self) -> list[Pair]:
-        names = list(combinations(self.optimisers, 2))
+        names = list(combinations([n for n in self.optimisers if n not in self._references], 2))
         samples = [(self._places_of(a), self._places_of(b)) for a, b in names]
         adjusted = ranking.holm([ranking.rank_test(*each) for each in samples])
         pairs = []
@@ -161,7 +168,7 @@ class Comparison:
             return "No run found a feasible design, so there is nothing to compare."
         if len(names) == 1:
             return f"Only {names[0]} was run, so there is nothing to compare it with."
-        sentences = []
+        sentences = [f"{name} proves the front, so none can beat it." for name in self._references]
         for name in names:
             if beaten := [
                 pair.worse for pair in self.pairs if pair.better == name and pair.is_clear

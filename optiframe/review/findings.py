@@ -113,7 +113,8 @@ class Findings:
         """The recommended design, then the best in each objective."""
         if not self.designs:
             return []
-        scores, objectives = self.stored.scores(self.stored.front), self.goal.objectives
+        scores = self.goal.choosing_scores(self.stored.numbers(self.stored.front))
+        objectives = self.goal.objectives
         if len(objectives) == 1:
             why = (
                 f"It has the {'highest' if objectives[0].maximise else 'lowest'} "

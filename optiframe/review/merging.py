@@ -68,10 +68,20 @@ class Merged(Stored):
         return every.iloc[np.lexsort(self.losses(every).T[::-1])].reset_index(drop=True)
 
 
+def _question(stored: Stored) -> Record:
+    """The study, with what may be listed in any order put into one."""
+    goal = stored.goal
+    return stored.manifest["study"] | {
+        "objectives": ", ".join(sorted(map(str, goal.objectives))),
+        "constraints": ", ".join(sorted(map(str, goal.constraints))) or None,
+    }
+
+
 def _check_comparable(first: Stored, other: Stored) -> None:
-    differences = study_differences(first.manifest["study"], other.manifest["study"])
+    differences = study_differences(_question(first), _question(other))
     hashes = [
         {Path(name).name: digest for name, digest in each.manifest["inputs"].items()}
+        | each.manifest.get("model_data", {})
         for each in (first, other)
     ]
     differences += [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import inspect
 import math
 import os
 import platform
@@ -18,6 +17,7 @@ import numpy as np
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.variables import label
 from optiframe.study.config import Study
+from optiframe.study.fingerprints import code_hash, data_hashes
 from optiframe.study.folder import FORMAT_VERSION, MANIFEST, write_json
 
 _LIBRARIES = (
@@ -48,47 +48,11 @@ def plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, str | int | None):
         return value
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+    if dataclasses.is_dataclass(value) and not callable(value):
         return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
-    return _fingerprint(value) if callable(value) else label(value)
-
-
-def _fingerprint(code: Any) -> str:
-    """Covers a function's text and the constants and functions that it refers to by name."""
-    texts, pending, seen = [], [code], set()
-    while pending:
-        each = pending.pop()
-        if id(each) in seen:
-            continue
-        seen.add(id(each))
-        if inspect.isfunction(each):
-            body = each.__code__
-            texts.append(
-                repr(
-                    (
-                        body.co_code,
-                        [c for c in body.co_consts if not inspect.iscode(c)],
-                        body.co_names,
-                    )
-                )
-            )
-            used = inspect.getclosurevars(each)
-            values = (*used.nonlocals.values(), *used.globals.values(), each.__defaults__)
-            pending += [
-                v
-                for v in values
-                if not callable(v) or getattr(v, "__module__", 0) == each.__module__
-            ]
-        elif isinstance(each, np.ndarray):
-            texts.append(repr(each.tolist()))
-        elif isinstance(each, str | int | float):
-            texts.append(repr(each))
-        elif isinstance(each, tuple):
-            pending += each
-        elif hasattr(each, "func"):  # a functools.partial
-            pending += [each.func, each.args, tuple(each.keywords.values())]
-    name = getattr(code, "__qualname__", type(code).__qualname__)
-    return f"{name} #{hashlib.sha256(chr(0).join(texts).encode()).hexdigest()[:12]}"
+    if callable(value):
+        return f"{getattr(value, '__qualname__', type(value).__qualname__)} #{code_hash(value)}"
+    return label(value)
 
 
 def _hash_of(path: Path) -> str | None:
@@ -114,6 +78,7 @@ class Manifest:
             "study": _resolved(study),
             "study_file": study.document.file.name if study.document.file else None,
             "inputs": dict(stored["inputs"]) if stored else {},
+            "model_data": self._model_data(),
             "versions": {"python": platform.python_version()} | dict(_versions()),
             "variables": [
                 {
@@ -135,6 +100,10 @@ class Manifest:
             self.data["study_hash"] = _hash_of(study.document.file)
         self.note_files(study.inputs, ())
 
+    def _model_data(self) -> dict[str, str]:
+        function = self._study.evaluator.blueprint.recipe.document.data.get("function")
+        return data_hashes(function) if callable(function) else {}
+
     def _relative(self, path: Path) -> str:
         try:
             return Path(os.path.relpath(path, self._base)).as_posix()
@@ -155,6 +124,11 @@ class Manifest:
             f"{name} has {'changed' if now else 'gone'}"
             for name, earlier in stored["inputs"].items()
             if (now := _hash_of(self._base / name)) != earlier
+        ]
+        found += [
+            f"{name} has changed"
+            for name, earlier in stored.get("model_data", {}).items()
+            if self.data["model_data"].get(name, earlier) != earlier
         ]
         old, new = stored["study"], _resolved(self._study)
         found += study_differences(old, new)
@@ -182,6 +156,10 @@ class Manifest:
         return self.run(optimiser, seed)
 
     def save(self) -> None:
+        # What the model itself changes as it runs, such as a cache or a counter, is no input.
+        self.data["model_data"] = dict(
+            sorted(self.data["model_data"].items() & self._model_data().items())
+        )
         write_json(self.data, self._path)
 
 

@@ -96,7 +96,8 @@ class Publisher:
         files.write_table(table.take(front), self._out / files.FRONT)
         self._write_runs(runs, table, columns, own_fronts)
         self._write_baselines()
-        recommended = front[knee(self._goal.scores(columns)[front])] if len(front) else None
+        scores = self._goal.choosing_scores(take(columns, front))
+        recommended = front[knee(scores)] if len(front) else None
         self._write_exhibits(None if recommended is None else codes[[recommended]])
         self._manifest |= {
             "metrics": [asdict(self._study.metric(name)) for name in metric_names(columns)],

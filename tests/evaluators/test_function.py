@@ -88,3 +88,46 @@ def test_a_noisy_model_is_published_on_fresh_numbers():
     assert not results.proven and published["loss_se"] == 0.1
     assert published["loss"] != searched[published["n"]] and published["loss"] > searched.min()
     assert published["loss"] == pytest.approx(1, abs=0.3)
+
+
+def least_cost(function, **keys):
+    problem = {"function": function, "variables": {"n": {"integer": [1, 4]}}} | keys
+    return optiframe.run({"problem": problem, "minimise": "cost"}).front
+
+
+def test_one_number_for_a_batch_is_taken_only_if_it_is_a_constant():
+    assert least_cost(lambda n: {"cost": n, "mass": 7}, vectorised=True)["mass"].tolist() == [7]
+    assert "'cost' is one number for a whole batch" in refusal(
+        lambda: least_cost(lambda n: {"cost": np.sum(n)}, vectorised=True)
+    )
+
+
+def test_a_random_metric_must_come_with_its_error():
+    assert least_cost(lambda n, seed: {"cost": n})["cost"].tolist() == [1]
+    assert "return its standard error as 'cost_se'" in refusal(
+        least_cost, lambda n, seed: {"cost": n + np.random.default_rng(seed).random()}
+    )
+
+
+def test_a_bad_value_under_fix_is_placed(write):
+    write("model.py", "def f(x):\n    return {'cost': len(x)}")
+    study = write(
+        "study.yaml",
+        """
+        problem: {kind: python, function: "model.py:f", variables: {x: {choice: [plain, premium]}}}
+        minimise: cost
+        fix: {x: premum}
+        """,
+    )
+    assert "fix.x: unknown option 'premum'; did you mean 'premium'?" in refusal(
+        optiframe.check, study
+    )
+
+
+def test_a_risk_of_zero_does_not_move_the_knee():
+    risks = [0.1, 1e-2, 1e-5, 8e-6, 7e-6, 6e-6, 5e-6, 0]
+    problem = {
+        "function": lambda n: {"cost": n, "risk": risks[n]},
+        "variables": {"n": {"integer": [0, 7]}},
+    }
+    assert optiframe.run({"problem": problem, "minimise": ["cost", "risk"]}).choose()["n"] == 2

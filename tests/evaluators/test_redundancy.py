@@ -136,3 +136,61 @@ def test_exact_gives_the_standby_optima(reference):
         assert optiframe.run(study).front["reliability"][0] == close(
             float(row["reliability"]), 1e-10
         )
+
+
+def one_part(write, heading, value, **keys):
+    parts = write("one.csv", f"subsystem,type,{heading}\ns,a,{value}")
+    return {
+        "kind": "redundancy",
+        "components": str(parts),
+        "max_per_subsystem": 1,
+        "mission_time": 2,
+    } | keys
+
+
+@pytest.mark.parametrize(
+    ("heading", "value", "unit", "hazard"),
+    [
+        ("failure rate (FIT)", 500, "", 1e-6),
+        ("rate (per 10^6 h)", 5, "", 1e-5),
+        ("rate (failures per million hours)", 5, "years", 5e-6 * 2 * 8760),
+        ("rate [%/1000 h]", 5, "h", 1e-4),
+        ("rate (h^-1)", 0.1, "", 0.2),
+        ("rate (1/year)", 0.1, "", 0.2),
+        ("MTBF (years)", 4, "hours", 2 / 4 / 8760),
+        ("MTBF (years)", 4, "", 0.5),
+        ("MTBF (cycles)", 4, "cycles", 0.5),
+    ],
+)
+def test_the_unit_of_a_lifetime_is_converted(write, heading, value, unit, hazard):
+    given = one_part(write, heading, value, units={"mission_time": unit} if unit else {})
+    assert unreliability(given).value == close(-math.expm1(-hazard))
+
+
+def test_a_unit_that_cannot_be_converted_is_refused(write):
+    assert "the unit 'E-6' is not known" in refusal(
+        optiframe.check, one_part(write, "rate (E-6)", 1)
+    )
+    given = one_part(write, "MTBF (km)", 1, units={"mission_time": "h"})
+    assert "does not fit a mission time in h" in refusal(optiframe.check, given)
+
+
+@pytest.fixture
+def two_stages(write):
+    parts = write(
+        "two.csv", "subsystem,type,reliability,cost,weight\na,x,0.5,1,1\na,y,0.9,2,9\nb,x,0.6,1,1"
+    )
+    return {"kind": "redundancy", "components": str(parts), "max_per_subsystem": 8}
+
+
+def test_exact_finds_the_nearest_miss_between_two_limits(two_stages):
+    best = max((1 - 0.5**n) * (1 - 0.4 ** (9 - n)) for n in range(1, 9))
+    limits = ["weight <= 9", f"unreliability <= {0.99 * (1 - best)}"]
+    with pytest.raises(optiframe.NoFeasibleDesign, match=f"unreliability = {1 - best:.10g}"):
+        optiframe.run({"problem": two_stages, "minimise": "cost", "constraints": limits})
+
+
+def test_choosing_by_what_was_not_searched_for_warns(two_stages):
+    results = optiframe.run({"problem": two_stages, "minimise": ["cost", "unreliability"]})
+    with pytest.warns(optiframe.OptiframeWarning, match="a better design may exist"):
+        results.choose(minimise="weight")

@@ -63,3 +63,12 @@ def test_folders_are_compared_at_equal_budgets_and_only_on_one_problem(tmp_path)
     assert "not the same problem" in refusal(
         optiframe.compare, tmp_path / "short", run("other", parameters={"mixing": False})
     )
+
+
+def test_a_proven_run_is_the_reference_whatever_the_order_of_objectives(tmp_path):
+    study = {"problem": str(FYFFE), "constraints": "weight <= 191"}
+    exact = optiframe.run(study | {"minimise": ["cost", "unreliability"]}, out=tmp_path / "exact")
+    searched = study | {"minimise": ["unreliability", "cost"], "optimisers": "nsga2", "budget": 300}
+    other = optiframe.run(searched, out=tmp_path / "other")
+    assert optiframe.compare(exact, other).verdict == "auto proves the front, so none can beat it."
+    assert "a report of its own" in refusal(lambda: optiframe.compare(other, out=exact.folder))

@@ -228,7 +228,7 @@ def test_a_changed_notebook_function_is_refused(tmp_path):
 
     for _ in range(2):
         optiframe.run(study(2), out=tmp_path)
-    assert "problem.function has changed" in refusal(optiframe.run, study(3), out=tmp_path)
+    assert "price has changed" in refusal(optiframe.run, study(3), out=tmp_path)
 
 
 def test_other_peoples_folders_and_newer_formats_are_left_alone(study, write, tmp_path):
@@ -263,3 +263,39 @@ def test_results_of_format_version_1_open_whole_and_extend(tmp_path):
     study = tmp_path / "study.yaml"
     study.write_text(study.read_text() + "seeds: [1, 2]\n")
     assert len(optiframe.run(study, out=tmp_path / "results").evaluations) == 32
+
+
+@pytest.mark.parametrize("held", ["dict", "frame", "object", "comprehension"])
+def test_a_change_to_data_that_a_script_holds_is_refused(held, tmp_path):
+    calls = []
+
+    def model_with(price):
+        prices = {"unit": price} if held == "dict" else pd.Series({"unit": price})
+
+        def by_table(n):
+            calls.append(n)
+            return {"cost": n * prices["unit"]}
+
+        class Model:
+            def __call__(self, n):
+                self.calls += 1
+                return {"cost": n * self.price}
+
+        model = Model()
+        model.price, model.calls = price, 0
+        inner = {
+            10: lambda n: {"cost": sum(10 for _ in range(n))},
+            99: lambda n: {"cost": sum(99 for _ in range(n))},
+        }
+        return {"object": model, "comprehension": inner[price]}.get(held, by_table)
+
+    def study(model, budget):
+        problem = {"function": model, "variables": {"n": {"integer": [1, 50]}}}
+        return {"problem": problem, "minimise": "cost", "optimisers": "random", "budget": budget}
+
+    model = model_with(10)
+    optiframe.run(study(model, 5), out=tmp_path / "out")
+    assert len(optiframe.run(study(model, 9), out=tmp_path / "out").evaluations) == 9
+    assert "has changed" in refusal(
+        lambda: optiframe.run(study(model_with(99), 9), out=tmp_path / "out")
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Floats, Integers
-from optiframe.core.errors import InputError
+from optiframe.core.errors import InputError, OptiframeWarning
 from optiframe.evaluators.hazard.trend import Trend, noise_of, trend_at
-from optiframe.inputs.tables import read_table
+from optiframe.inputs.cell_numbers import is_missing, looks_numeric
+from optiframe.inputs.tables import DataTable, read_table
 from optiframe.inputs.timestamps import read_times
 
 _HYSTERESIS = 6.0  # noise deviations by which a level must fall back to have left a threshold
@@ -92,9 +94,18 @@ class Log:
     origin: str | None
 
 
+def _is_all_text(table: DataTable, key: str) -> bool:
+    cells = table.cells[key]
+    return not any(map(looks_numeric, cells)) and not all(map(is_missing, cells))
+
+
 def read_log(path: Path, day_first: bool | None, **options: Any) -> Log:
     table = read_table(path, **options)
     clock, *hazards = table.cells
+    for key in [each for each in hazards if _is_all_text(table, each)]:
+        remark = table.fault(None, key, "holds no numbers, so it is left out")
+        warnings.warn(str(remark), OptiframeWarning, stacklevel=2)
+        hazards.remove(key)
     if not hazards:
         raise InputError(
             table.fault(None, None, "needs a column of times, then at least one of hazard levels")

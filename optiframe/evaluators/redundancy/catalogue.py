@@ -13,6 +13,7 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError
 from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, Lifetime, Weibull
+from optiframe.evaluators.redundancy.time_units import factor, implied_mission_unit
 from optiframe.inputs.cell_numbers import is_missing
 from optiframe.inputs.schema import in_file_order
 from optiframe.inputs.tables import DataTable
@@ -33,8 +34,9 @@ _OTHER_NAMES = {
 }
 _LIFE_COLUMNS = ("reliability", "unreliability", "rate", "mtbf", "shape", "scale")
 #: Settings of a whole subsystem, which a table may give in any of its rows.
-SETTING_COLUMNS = ("needed", "strategy", "switch")
-_KNOWN = ("subsystem", "type", *_LIFE_COLUMNS, *SETTING_COLUMNS)
+_NUMERIC_SETTINGS = ("needed", "switch", "min_per_subsystem", "max_per_subsystem")
+_SETTINGS = (*_NUMERIC_SETTINGS, "strategy")
+_KNOWN = ("subsystem", "type", *_LIFE_COLUMNS, *_SETTINGS)
 
 
 def usual_name(key: str) -> str:
@@ -52,7 +54,7 @@ class Parts:
     settings: dict[str, Any]
 
 
-def read_catalogue(table: DataTable) -> dict[str, Parts]:
+def read_catalogue(table: DataTable, mission_unit: str) -> dict[str, Parts]:
     faults: list[Fault] = []
     if not set(_LIFE_COLUMNS) & set(table.cells):
         close = difflib.get_close_matches("reliability", table.cells, n=1)
@@ -62,7 +64,7 @@ def read_catalogue(table: DataTable) -> dict[str, Parts]:
         )
     numbers: dict[str, Floats] = {}
     for key in table.cells:
-        if key in (*_LIFE_COLUMNS, "needed", "switch") or (
+        if key in (*_LIFE_COLUMNS, *_NUMERIC_SETTINGS) or (
             key not in _KNOWN and table.is_numeric(key)
         ):
             try:
@@ -71,10 +73,12 @@ def read_catalogue(table: DataTable) -> dict[str, Parts]:
                 faults += error.faults
     if faults:
         raise InputError(*in_file_order(faults))
+    _convert_units(table, numbers, mission_unit, faults)
     resources = [key for key in numbers if key not in _KNOWN]
     for key in resources:
         faults += [
-            table.fault(row, key, "is empty") for row in np.flatnonzero(np.isnan(numbers[key]))[:10]
+            table.fault(row, key, "is empty, but each column of numbers is summed as a resource")
+            for row in np.flatnonzero(np.isnan(numbers[key]))[:10]
         ]
     lifetimes = [_lifetime(table, numbers, row, faults) for row in range(len(table))]
     types = table.labels("type")
@@ -91,6 +95,18 @@ def read_catalogue(table: DataTable) -> dict[str, Parts]:
     if faults:
         raise InputError(*in_file_order(faults))
     return catalogue
+
+
+def _convert_units(
+    table: DataTable, numbers: dict[str, Floats], mission_unit: str, faults: list[Fault]
+) -> None:
+    for key in ("rate", "mtbf", "scale"):
+        if key in numbers and (unit := table.unit(key)) and unit != "%":
+            try:
+                mission_unit = mission_unit or implied_mission_unit(unit, is_rate=key == "rate")
+                numbers[key] = numbers[key] * factor(unit, mission_unit, is_rate=key == "rate")
+            except ValueError as error:
+                faults.append(table.fault(None, key, str(error)))
 
 
 def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[int]]:
@@ -152,7 +168,7 @@ def _settings(
     table: DataTable, numbers: dict[str, Floats], rows: list[int], faults: list[Fault]
 ) -> dict[str, Any]:
     settings = {}
-    for key in SETTING_COLUMNS:
+    for key in _SETTINGS:
         if key in table.cells:
             values = (
                 numbers[key].tolist()

@@ -95,7 +95,7 @@ class RedundancyProblem(Problem):
             encoding=file.encoding,
             decimal=file.decimal,
         )
-        catalogue = read_catalogue(table)
+        catalogue = read_catalogue(table, file.units.get("mission_time", ""))
         self._document = source.document
         self._faults = [
             self._document.fault(("subsystems", name), unknown("subsystem", name, catalogue))

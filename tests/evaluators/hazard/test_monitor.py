@@ -97,3 +97,9 @@ def test_time_running_backwards_is_named(log):
     assert "line 4: column time: time runs backwards: 1 follows 2" in refusal(
         optiframe.monitor, log([0, 2, 1], level=0.5)
     )
+
+
+def test_a_column_of_remarks_is_left_out(write):
+    path = write("remarks.csv", "time,level,Remarks\n0,0.1,\n1,0.2,checked\n2,0.3,")
+    with pytest.warns(optiframe.OptiframeWarning, match="Remarks: holds no numbers"):
+        assert optiframe.monitor(path).hazards["name"].tolist() == ["level"]
