@@ -5,15 +5,16 @@ from __future__ import annotations
 import subprocess
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import integrate, stats
 
 import optiframe
 from benchmarks.timing import REFERENCE, report, storm, timed
 from optiframe.evaluators.faulttree import solver
 from optiframe.evaluators.faulttree.openpsa import read_openpsa
-from tests.evaluators.faulttree.test_solvers import RARE, rare_truth
 
 
 def scram(path: Path) -> None:
@@ -82,9 +83,29 @@ def many_designs() -> None:
 
 
 def rare_event() -> None:
-    truth = rare_truth()
-    seconds, found = timed(partial(solver.solve, RARE, 2, solver.Settings()), 2)
-    runs = [solver.solve(RARE, 2, solver.Settings(seed=seed)) for seed in range(200)]
+    """Power is shared by both sides, so it can only be the last of the three to fail."""
+    laws = {"power": (2, 30), "a": (1.5, 250), "b": (3, 26), "c": (2, 4e3)}
+    problem = {
+        "kind": "fault_tree",
+        "mission_time": 2,
+        "events": {n: {"weibull": {"shape": k, "scale": s}} for n, (k, s) in laws.items()},
+        "gates": {
+            "left": {"or": ["power", "a"]},
+            "right": {"or": ["power", "c"]},
+            "top": {"pand": ["left", "b", "right"]},
+        },
+    }
+    power, a, b, c = (stats.weibull_min(k, scale=s) for k, s in laws.values())
+
+    def density(t: float) -> float:
+        return b.pdf(t) * a.cdf(t) * (power.sf(t) * c.sf(t) - power.sf(2) * c.sf(2))
+
+    def estimated(seed: int) -> Any:
+        return optiframe.evaluate(problem, seed=seed).metrics["unreliability"]
+
+    truth = integrate.quad(density, 0, 2, epsabs=0)[0]
+    seconds, found = timed(partial(estimated, 1), 2)
+    runs = [estimated(seed) for seed in range(200)]
     covered = np.mean([abs(run.value - truth) <= 1.96 * run.standard_error for run in runs])
     report(
         f"shared Weibull events, risk {truth:.2g}: {found.standard_error / truth:.2%} "

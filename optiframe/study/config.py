@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
@@ -27,6 +28,7 @@ from optiframe.study.optimiser_options import make_optimiser
 from optiframe.study.study_file import StudyFile
 
 _AMERICAN = {"minimise": "minimize", "maximise": "maximize", "optimisers": "optimizers"}
+_LEAST_IN_A_TAIL = 5  # samples
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,7 @@ class _Resolver:
             self.faults.append(self.document.fault(("seeds",), "a seed is listed twice"))
         if self.faults:
             raise InputError(*in_file_order(self.faults))
+        self._warn_of_thin_tails(statistics, evaluator.sampler.count(final=True))
         uncertain = bool(evaluator.sampler.uncertain)
         separable = None if uncertain else model.problem.separable
         task = Task(
@@ -246,6 +249,18 @@ class _Resolver:
                     raise ValueError("this name is taken by a metric, a variable or a column")
                 found[name] = section.statistic(metrics, model.source.parameters)
         return found
+
+    def _warn_of_thin_tails(self, statistics: Mapping[str, Statistic], samples: int) -> None:
+        for name, each in statistics.items():
+            if each.kind in ("quantile", "mean_beyond"):
+                wanted = round(_LEAST_IN_A_TAIL / min(each.level, 1 - each.level))
+                if samples < wanted:
+                    cause = (
+                        f"too few of the {samples:,} final samples lie in this tail to trust it or "
+                        f"its error; set samples: {{final: {wanted}}} or more"
+                    )
+                    remark = self.document.fault(("statistics", name), cause)
+                    warnings.warn(str(remark), OptiframeWarning, stacklevel=2)
 
     def _goal(self, model: Model, statistics: Mapping[str, Statistic]) -> Goal:
         given = self.document.data.get("statistics")

@@ -140,9 +140,10 @@ def _estimate(statistic: Statistic, values: Floats, errors: Floats) -> Estimate:
     if statistic.kind == "probability":
         values = _chance_of_meeting(statistic, values, errors)
     whole = _reduce(statistic, values)
-    parts = np.column_stack([_reduce(statistic, group) for group in _groups(values)])
-    groups = parts.shape[1]
-    error = np.sqrt(((parts - whole[:, None]) ** 2).sum(axis=1) / max(groups * (groups - 1), 1))
+    if statistic.kind == "quantile":
+        error = _quantile_error(statistic.level, values, whole)
+    else:
+        error = _spread([_reduce(statistic, group) for group in _groups(values)], whole)
     if statistic.kind == "probability":
         error = np.maximum(error, np.where((whole == 0) | (whole == 1), 1, 0.25) / count)
     else:  # a simulation that ignores the inputs repeats itself, and its own error is what is left
@@ -154,6 +155,25 @@ def _estimate(statistic: Statistic, values: Floats, errors: Floats) -> Estimate:
         np.where(is_exact, EXACT, SIMULATION),
         f"{statistic}, over {count:,} Latin hypercube samples",
     )
+
+
+def _spread(parts: list[Floats], whole: Floats) -> Floats:
+    squares = np.sum([(each - whole) ** 2 for each in parts], axis=0)
+    return np.asarray(np.sqrt(squares / max(len(parts) * (len(parts) - 1), 1)))
+
+
+def _quantile_error(level: float, values: Floats, quantiles: Floats) -> Floats:
+    """From the error of the share of samples below it (Woodruff, 1952), as one group is too small
+    for a far quantile of its own."""
+    count = values.shape[1]
+    below = values <= quantiles[:, None]
+    spread = _spread([group.mean(axis=1) for group in _groups(below)], below.mean(axis=1))
+    errors = []
+    for row, width in zip(values, 2 * np.maximum(spread, 1 / count), strict=True):
+        low, high = np.clip([level - width, level + width], 0, 1)
+        ends = np.quantile(row, [low, high], method="hazen")
+        errors.append((ends[1] - ends[0]) / (high - low) * width / 2)
+    return np.array(errors)
 
 
 def _blur(statistic: Statistic, values: Floats, errors: Floats) -> Floats:

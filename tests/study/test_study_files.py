@@ -230,3 +230,27 @@ def test_published_schemas_accept_the_bundled_files_and_catch_a_slip():
         for path in (ROOT / folder).rglob("*.yaml"):
             validator.validate(read_yaml(path).data)
             assert not validator.is_valid(read_yaml(path).data | {"slip": 1})
+
+
+def tail_study(level):
+    problem = {
+        "function": lambda load: {"cost": load},
+        "vectorised": True,
+        "uncertain": {"load": {"normal": {"mean": 0, "sd": 1}}},
+    }
+    return {
+        "problem": problem,
+        "statistics": {"far": {"quantile": level, "of": "cost"}},
+        "minimise": "far",
+    }
+
+
+def test_a_far_quantile_has_an_honest_error():
+    found = [optiframe.evaluate(tail_study(0.99), seed=seed).metrics["far"] for seed in range(100)]
+    misses = np.array([(each.value - stats.norm.ppf(0.99)) / each.standard_error for each in found])
+    assert np.mean(np.abs(misses) < 2) >= 0.88 and misses.std() > 0.5
+
+
+def test_a_quantile_beyond_the_samples_warns():
+    with pytest.warns(optiframe.OptiframeWarning, match="too few of the 8,192 final samples"):
+        optiframe.check(tail_study(0.99999))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 import itertools
 import math
@@ -9,7 +10,7 @@ import re
 import types
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numba
@@ -149,6 +150,16 @@ class CompiledPlant:
             cause = f"cannot be compiled: {remarks[0][:200] if remarks else type(error).__name__}"
         return fault_in(function, cause, int(lines[0]) if lines else None)
 
+    @cached_property
+    def _reads_the_clock(self) -> bool:
+        """What depends on the time itself can change with no warning from the process."""
+        parts = [
+            each for name, each in self.plant.parts.items() if name not in ("start", "figures")
+        ]
+        levels = [each.level for each in self.plant.hazards.values()]
+        conditions = [each.condition for each in self.triggers]
+        return any(map(_uses_first_argument, [*parts, *levels, *conditions]))
+
     def machine(
         self, mission_time: float, tolerance: float, longest_step: float | None
     ) -> Compiled:
@@ -167,7 +178,7 @@ class CompiledPlant:
             ready_at + len(self.triggers),
             float(mission_time),
             float(tolerance),
-            float(longest_step or mission_time / 20),
+            float(longest_step or mission_time / (500 if self._reads_the_clock else 20)),
         )
 
     def starts(self, m: Compiled, values: Mapping[str, float]) -> tuple[Floats, Floats]:
@@ -229,3 +240,12 @@ def _record(names: Any, kind: str) -> Any:
 @lru_cache(maxsize=16)
 def compiled(plant: Description, parameters: tuple[str, ...]) -> CompiledPlant:
     return CompiledPlant(plant, parameters)
+
+
+def _uses_first_argument(function: Function) -> bool:
+    first = function.__code__.co_varnames[0]
+    return any(
+        first in (each.argval if isinstance(each.argval, tuple) else [each.argval])
+        for each in dis.get_instructions(function)
+        if "LOAD_FAST" in each.opname or each.opname in ("LOAD_DEREF", "LOAD_CLOSURE")
+    )

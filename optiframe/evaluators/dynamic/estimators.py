@@ -36,6 +36,7 @@ _MOST_TRANSITIONS = 1_000_000
 #: While transitions are forced, this share of them is chosen evenly, so that rare ones are met.
 _EVEN_SHARE = 0.4
 _LEAST_SURVIVAL = 0.3
+_RARE = 0.05  # a transition's likelihood ratio, below which forcing starts again
 
 
 class Tally(NamedTuple):
@@ -162,7 +163,9 @@ def _follow(
     scores: Floats,
 ) -> int:
     """One history, from a `known` flight of total `hazard` that a transition is to interrupt."""
+    forced_until = forced
     for stage in range(_MOST_TRANSITIONS):
+        began = known[0, TIME]
         limit = -np.log1p(uniform(stream, 3 * stage + 1) * np.expm1(-hazard))
         latest = len(known) - 1
         while latest and known[latest, HAZARD] >= limit:
@@ -170,8 +173,14 @@ def _follow(
         copy(known[latest], z)
         ending, _ = fly(m, w, z, p, limit, marks[:0])
         if ending == TRANSITION:
-            even_share = _EVEN_SHARE if stage < forced else 0.0
-            weight *= _transit(m, w, z, p, even_share, uniform(stream, 3 * stage + 2))
+            # Routine transitions must not crowd out rare ones for the rest of the mission. Shares
+            # that follow the time spent have a bounded sum, and so keep the weight bounded.
+            spent = min(2 * (z[TIME] - began) / m.mission_time, 1.0)
+            even_share = _EVEN_SHARE * (1.0 if stage < forced_until else spent)
+            ratio = _transit(m, w, z, p, even_share, uniform(stream, 3 * stage + 2))
+            weight *= ratio
+            if ratio < _RARE and stage >= forced_until:
+                forced_until = stage + forced
         elif ending != DEMAND_FAILED:
             return int(ending) if is_fault(ending) else 0
         z[HAZARD] = 0

@@ -66,7 +66,8 @@ class Compiled(NamedTuple):
 
 class Work(NamedTuple):
     """`span` is the start and length of the last step, and whether `slopes[0]` is up to date.
-    `trouble` is the last state at which the plant gave nonsense."""
+    `trouble` is the last state at which the plant gave nonsense. `largest` is the greatest
+    size that each variable has had."""
 
     slopes: Floats
     dense: Floats
@@ -74,6 +75,7 @@ class Work(NamedTuple):
     rates: Floats
     span: Floats
     trouble: Floats
+    largest: Floats
 
 
 @kernel
@@ -86,6 +88,7 @@ def work_for(m: Compiled) -> Work:
         np.zeros(len(m.targets) + 1),
         np.zeros(3),
         np.zeros(m.due_at + len(m.triggers)),
+        np.zeros(size),
     )
 
 
@@ -152,10 +155,11 @@ def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
         error = 0.0
         for j in range(7):
             error += _ERROR[j] * k[j, i]
-        if error:
-            worst = max(
-                worst, abs(h * error) / max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), 1e-300)
-            )
+        w.largest[i] = max(w.largest[i], abs(y[i]))
+        # A variable that has died away holds only rounding, which no step could make smaller.
+        rounding = 1e-14 * w.largest[i] / m.tolerance if i else 0.0
+        size = max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), rounding, 1e-300)
+        worst = max(worst, abs(h * error) / size)
     return worst / m.tolerance
 
 

@@ -65,7 +65,9 @@ def simulated_importance(tree: FaultTree, time: float, settings: Settings) -> Im
     share = by_node[:, 0] / total[0]
     squares = by_node[:, 1] * (1 - share) ** 2 + np.maximum(total[1] - by_node[:, 1], 0) * share**2
     row = {node: index for index, node in enumerate(nodes)}
-    pairs = list(zip(share.tolist(), (np.sqrt(squares) / total[0]).tolist(), strict=True))
+    # What was never seen, or always, is still owed one failure's worth of error.
+    errors = np.maximum(np.sqrt(squares) / total[0], total[1] / total[0] ** 2)
+    pairs = list(zip(share.tolist(), errors.tolist(), strict=True))
     birnbaum = {}
     for leaf, (yes, no), (with_it, square) in zip(simulator.leaves, odds, by_leaf, strict=True):
         if leaf.name in tree.events and yes > 0 and no > 0:

@@ -16,16 +16,22 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats
 from optiframe.evaluators.faulttree.blocks import BLOCK
+from optiframe.evaluators.faulttree.graph import PPAND
 from optiframe.evaluators.faulttree.relaxation import relaxation
 from optiframe.evaluators.faulttree.trials import Simulator
 from optiframe.evaluators.streams import stream_key, uniforms
 
 _PILOT = 16_384
-_ROUNDS = 4
+_ROUNDS = 6
 _SCARCE = 0.1  # effective failures a trial, below which tilting is worth its cost
-# Bins of a failing leaf's quantile, finer towards the early failures that priority gates favour.
-_EDGES = np.array([0, 1e-4, 1e-3, 4e-3, 0.015, 0.05, 0.12, 0.25, 0.5, 0.75, 1])
+# Bins of a failing leaf's quantile, finer at both ends: an order may need one failure to come
+# very early, or another very late.
+_TAIL = np.array(
+    [0, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.015, 0.05, 0.12, 0.25]
+)
+_EDGES = np.concatenate([_TAIL, [0.5], 1 - _TAIL[:2:-1], [1]])
 _WIDTHS = np.diff(_EDGES)
+_WIDE = _WIDTHS**0.3 / (_WIDTHS**0.3).sum()  # shares that reach into every bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,9 @@ class Sampler:
         self._diagram = relaxation(simulator.graph, simulator.outputs[0], simulator.leaf_nodes)
         #: The static tree's probability, which the dynamic one's cannot exceed.
         self.ceiling = self._diagram.odds(odds)[0]
+        # A window can be met at any time. Tilted timing would find only the earliest such
+        # failures, and report them as all there are.
+        self._tilts_timing = all(simulator.graph.kinds[n] != PPAND for n in simulator.nodes)
         self.laws = [self._natural]
         if self._diagram.root == 1:
             self.laws += _ladder(odds)
@@ -89,26 +98,40 @@ class Sampler:
         self.laws = best
 
     def _exploring(self, attempt: int) -> _Law:
-        """With no failure to learn from, fail more leaves, and earlier."""
+        """With no failure to learn from, fail more leaves, and at more extreme times."""
         odds = self._natural.odds
-        shares = _WIDTHS ** (0.6 if attempt == 0 else 0.2)
+        shares = _WIDTHS ** (0.6, 0.3, 0.15, 0.05)[attempt % 4]
         floor = min(0.5, attempt / len(odds))
         failing = np.where(odds[:, 0] > 0, np.maximum(odds[:, 0], floor), 0)
-        return _Law(_odds_from(failing, odds), np.tile(shares / shares.sum(), (len(odds), 1)))
+        return self._law(_odds_from(failing, odds), np.tile(shares, (len(odds), 1)))
+
+    def _law(self, odds: Floats, shares: Floats) -> _Law:
+        if not self._tilts_timing:
+            return _Law(odds)
+        # Unless a leaf nearly always fails, its last bins crowd the mission's end, where times
+        # would tie by rounding. Those are tilted as one.
+        crowded = (1 - _EDGES[:-1] <= self._natural.odds[:, 1:]) & (_EDGES[:-1] > 0.5)
+        together = (shares * crowded).sum(1) / np.maximum(crowded @ _WIDTHS, 1e-300)
+        shares = np.where(crowded, together[:, None] * _WIDTHS, shares)
+        return _Law(odds, shares / shares.sum(1, keepdims=True))
 
     def _fitted(self, bins: Array, scores: Floats, effective: float) -> _Law:
         """The law nearest to that of the failing trials, shrunk where they are few."""
         hits = scores > 0
         bins, weights = bins[:, hits], scores[hits] / scores.sum()
         counts = np.array([np.bincount(row + 1, weights, len(_EDGES)) for row in bins]) * effective
-        shares = counts[:, 1:] + (4 + 0.03 * counts[:, 1:].sum(1, keepdims=True)) * _WIDTHS
+        seen = np.pad(counts[:, 1:], ((0, 0), (1, 1)))
+        # A tail bin's neighbours get a part of its share, so that the next round can move on.
+        is_tail = np.pad(_WIDTHS < 0.05, 1)
+        spilt = 0.15 * ((seen * is_tail)[:, :-2] + (seen * is_tail)[:, 2:])
+        shares = seen[:, 1:-1] + spilt + 4 * _WIDTHS + 0.05 * seen.sum(1, keepdims=True) * _WIDE
         wanted = np.clip(1 - counts[:, 0] / effective, 0, 0.98)
         natural = self._natural.odds
         if self._diagram.root == 1:
             odds = _odds_from(np.maximum(wanted, natural[:, 0]), natural)
         else:
             odds = self._matching(wanted, slack=2 / effective)
-        return _Law(odds, shares / shares.sum(1, keepdims=True))
+        return self._law(odds, shares)
 
     def _matching(self, wanted: Floats, slack: float) -> Floats:
         """Odds under which, given that the static tree fails, leaves fail about as `wanted`."""

@@ -18,7 +18,7 @@ from optiframe.core.variables import Choice, Integer, Variable
 from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.checks import tree_faults
 from optiframe.evaluators.faulttree.components import Expander
-from optiframe.evaluators.faulttree.copies import replicate
+from optiframe.evaluators.faulttree.copies import own_nodes, replicate
 from optiframe.evaluators.faulttree.definitions import Definitions
 from optiframe.evaluators.faulttree.galileo import read_galileo
 from optiframe.evaluators.faulttree.lifetimes import NEVER_FAILS, Fixed
@@ -211,19 +211,37 @@ class FaultTreeProblem(TreeProblem):
             shape, lambda: self._faults(found), lambda _: 200 * len(found.places)
         ):
             raise ValueError(f"these options do not fit together: {faults[0]}")
-        for name, group in self._redundancy.items():
+        for name in self._innermost_first(found):
+            group = self._redundancy[name]
             mode = design.get(f"{name}.mode") or group.mode[0]
             dormancy = group.dormancy if mode == "standby" else None
             replicate(found, name, design[f"{name}.copies"], group.needed, dormancy, group.beta)
         return found.tree()
 
+    def _innermost_first(self, found: Definitions) -> list[str]:
+        if len(self._redundancy) < 2:
+            return list(self._redundancy)
+        return [name for name in found.tree().below(self._redundancy) if name in self._redundancy]
+
+    def _units(self, design: Mapping[str, Any]) -> dict[str, int]:
+        """How many of each copied part there are, with those inside other copied parts."""
+        units = {name: design[f"{name}.copies"] for name in self._redundancy}
+        if len(units) > 1:
+            found = self._chosen(design)
+            for outer in units:
+                if outer in found.gates:
+                    for inner in units.keys() & own_nodes(found, outer).keys() - {outer}:
+                        units[inner] *= design[f"{outer}.copies"]
+        return units
+
     def resources(self, design: Mapping[str, Any]) -> dict[str, float]:
         counts: dict[str, int] = defaultdict(int)
         amounts: dict[str, list[float]] = defaultdict(list)
-        for name, group in self._redundancy.items():
-            counts[group.grade or ""] += design[f"{name}.copies"]
+        for name, units in self._units(design).items():
+            group = self._redundancy[name]
+            counts[group.grade or ""] += units
             for resource, amount in group.resources.items():
-                amounts[resource].append(amount * design[f"{name}.copies"])
+                amounts[resource].append(amount * units)
         for choice, options in self._choices.items():
             for resource, amount in options[design[choice]].resources.items():
                 amounts[resource].append(amount * counts.get(choice, 1))

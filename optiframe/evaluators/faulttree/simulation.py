@@ -11,7 +11,8 @@ from optiframe.evaluators.faulttree.blocks import BLOCK
 from optiframe.evaluators.faulttree.importance import Sampler
 from optiframe.evaluators.faulttree.trials import Simulator
 
-_MOST_NUMBERS = 2**27  # leaves times trials, for one estimate by importance sampling
+_MOST_NUMBERS = 2**27  # leaves times trials, for one estimate at the usual effort
+_USUAL_TRIALS = 262_144
 _LEAST_TRIALS = 16_384
 
 
@@ -27,6 +28,11 @@ class Effort:
     def whole_blocks(self) -> int:
         return -(-self.trials // BLOCK) * BLOCK
 
+    def affords(self, work: int) -> int:
+        """The most trials of that much work each, so that a huge tree still ends in seconds."""
+        numbers = _MOST_NUMBERS * max(self.trials // _USUAL_TRIALS, 1)
+        return max(numbers // max(work, 1) // BLOCK * BLOCK, _LEAST_TRIALS)
+
 
 @dataclass(frozen=True)
 class Simulated:
@@ -40,7 +46,7 @@ class Simulated:
 
 def estimate_plainly(simulator: Simulator, seed: object, effort: Effort) -> Simulated | None:
     """None if failure is too rare for the effort."""
-    trials = effort.whole_blocks
+    trials = min(effort.whole_blocks, effort.affords(len(simulator.leaves)))
     failures = simulator.count_failures(seed, trials)
     share = failures / trials
     if failures * effort.relative_error**2 <= 1 - share:
@@ -59,7 +65,7 @@ def _estimate_rare(simulator: Simulator, seed: object, effort: Effort) -> Simula
     if sampler.ceiling == 0:
         return Simulated(0.0, 0.0, "decision diagram")
     # The pilot fixes the number of trials, as stopping on the estimate itself would bias it.
-    most = min(8 * effort.trials, _MOST_NUMBERS // max(len(simulator.leaves), 1))
+    most = min(8 * effort.trials, effort.affords(simulator.work))
     wanted = min(1.5 * (sampler.spread / effort.relative_error) ** 2, most)
     batches = sampler.batches(max(int(wanted), _LEAST_TRIALS))
     scores = np.concatenate([batch.scores for batch in batches]) / sampler.ceiling

@@ -90,6 +90,9 @@ class Simulator:
             for node, pace in self._paces.items()
         ]
         self._stepwise = any(n in graph.side_links or n in graph.ageless for n in self.nodes)
+        #: Roughly the work of a trial in which much fails; a history scans its leaves at each step.
+        scans = min(max(len(self.leaves) // 4, 1), 16) if self._stepwise else 1
+        self.work = max(len(self.leaves), 1) * scans
         rows = max(len(self.leaves), len(outputs), 1)
         self.batch = max(_BATCH_NUMBERS // rows // BLOCK, 1) * BLOCK
 

@@ -20,6 +20,8 @@ from optiframe.inputs.tables import DataTable, read_table
 from optiframe.inputs.timestamps import read_times
 
 _HYSTERESIS = 6.0  # noise deviations by which a level must fall back to have left a threshold
+_MOST_HYSTERESIS = 0.25
+_LEAST_NOISY_ROWS = 30
 _GAP = 10.0  # usual steps
 
 
@@ -32,8 +34,11 @@ class Level:
     values: Floats
 
     @cached_property
-    def noise(self) -> float:
-        return noise_of(self.times, self.values)
+    def _hysteresis(self) -> float:
+        """Swings that are wide, or seen in only a few rows, are taken to be real."""
+        if len(self.times) < _LEAST_NOISY_ROWS:
+            return 0.0
+        return min(_HYSTERESIS * noise_of(self.times, self.values), _MOST_HYSTERESIS)
 
     def trend(self, row: int, window: float | None) -> Trend:
         return trend_at(self.times, self.values, row, window)
@@ -41,7 +46,7 @@ class Level:
     def excursions(self, threshold: float) -> tuple[Integers, Integers]:
         """The first row of each spell at or above a threshold, and the row after its last."""
         above = self.values >= threshold
-        decided = np.flatnonzero(above | (self.values < threshold - _HYSTERESIS * self.noise))
+        decided = np.flatnonzero(above | (self.values < threshold - self._hysteresis))
         changes = np.flatnonzero(np.diff(above[decided], prepend=False, append=False))
         starts, ends = decided[changes[::2]], decided[changes[1::2] - 1] + 1
         return starts, ends

@@ -42,6 +42,17 @@ def noise_of(times: Floats, levels: Floats) -> float:
     )  # a normal's lower 95% has that variance
 
 
+def resolution_of(levels: Floats) -> float:
+    """The step of a level that is rounded so coarsely that it moves as a staircase; otherwise 0."""
+    moves = np.abs(np.diff(levels))
+    is_still = np.pad(moves == 0, 1)
+    stairs = moves[(moves > 0) & is_still[:-2] & is_still[2:]]
+    if len(stairs) < 3 or 2 * len(stairs) < np.count_nonzero(moves):
+        return 0.0
+    step = float(moves[moves > 0].min())
+    return step if np.median(stairs) < 1.5 * step else 0.0
+
+
 def trend_at(times: Floats, levels: Floats, end: int, window: float | None) -> Trend:
     """As known at row `end`, from that row and the earlier ones.
 
@@ -49,11 +60,13 @@ def trend_at(times: Floats, levels: Floats, end: int, window: float | None) -> T
     method), so it is long for a noisy level and short after a turn.
     """
     noise = noise_of(*(each[max(end + 1 - _NOISE_ROWS, 0) : end + 1] for each in (times, levels)))
+    resolution = resolution_of(levels[max(end + 1 - _MOST_ROWS, 0) : end + 1])
+    noise = max(noise, resolution / math.sqrt(12))
     two_moments = int(np.searchsorted(times, times[end])) - 1
     if two_moments < 0:
         return Trend(None, None, 0.0, 0.0, 0.0)
     if window is None:
-        start = _steady_since(times, levels, two_moments, end, noise)
+        start = _steady_since(times, levels, two_moments, end, noise, resolution)
     else:
         start = min(int(np.searchsorted(times, times[end] - window * (1 + 1e-12))), two_moments)
     ages, values = times[start : end + 1] - times[end], levels[start : end + 1]
@@ -77,7 +90,9 @@ def _slope(times: Floats, values: Floats) -> tuple[float, float]:
     return float(offsets @ (values - values[-1])) / spread, spread
 
 
-def _steady_since(times: Floats, levels: Floats, start: int, end: int, noise: float) -> int:
+def _steady_since(
+    times: Floats, levels: Floats, start: int, end: int, noise: float, resolution: float
+) -> int:
     low, high = -math.inf, math.inf
     starts: list[int] = []
     longest = 0
@@ -85,6 +100,8 @@ def _steady_since(times: Floats, levels: Floats, start: int, end: int, noise: fl
         rate, spread = _slope(times[start : end + 1] - times[end], levels[start : end + 1])
         longest = len(starts) if low <= rate <= high else longest
         margin = _AGREEMENT * max(noise, 1e-14) / math.sqrt(spread)
+        # Rounding does not average out as noise does: a whole stair can hide in any window.
+        margin = max(margin, 2 * resolution / (times[end] - times[start]))
         low, high = max(low, rate - margin), min(high, rate + margin)
         starts.append(start)
         start = max(end - math.ceil(1.3 * (end - start)), 0)

@@ -206,3 +206,39 @@ def test_a_plant_needs_an_outcome():
     assert "no outcome" in refusal(
         optiframe.check, {"kind": "dynamic", "plant": Plant(process={}), "mission_time": 1}
     )
+
+
+BUSY = """
+from enum import IntEnum
+from optiframe.plants import Plant
+
+State = IntEnum("State", ["SOUND", "FAILED"], start=0)
+plant = Plant(components={"fan": State.SOUND, "vessel": State.SOUND}, process={"x": 0.0})
+
+@plant.rates
+def rates(t, x, s, p, rate):
+    rate.fan_failed, rate.fan_sound = p.routine, 0.1
+    rate.vessel_failed = RATE
+
+@plant.outcome
+def rupture(t, x, s, p):
+    return s.vessel == State.FAILED
+"""
+
+
+@pytest.mark.parametrize(
+    ("rate", "routine", "truth"),
+    [("1e-9", 0.01, 1e-6), ("1e-6 if 333 < t < 335 else 1e-10", 0, 2e-6 + 998e-10)],
+    ids=["among routine transitions", "in a brief window"],
+)
+def test_a_rare_failure_is_not_missed(write, rate, routine, truth):
+    plant = write("busy.py", BUSY.replace("RATE", rate))
+    problem = {
+        "kind": "dynamic",
+        "plant": f"{plant}:plant",
+        "mission_time": 1000,
+        "parameters": {"routine": routine},
+    }
+    found = optiframe.evaluate(problem).metrics["rupture"]
+    assert found.value == pytest.approx(truth, rel=1e-3, abs=4 * found.standard_error)
+    assert found.standard_error < 0.03 * truth

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import optiframe
 from optiframe.evaluators.faulttree import diagram_building, solver
 from optiframe.evaluators.faulttree.analysis import importance
 from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, LognormalLife, Weibull
@@ -194,3 +195,41 @@ def test_importance_matches_closed_forms(scale):
         abs(dynamic[0] - solve(tree(events, top=("pand", "a b")), 1, Settings()).value / a)
         < 4 * dynamic[1]
     )
+
+
+def two_events(gate, first, second):
+    events = {"a": first, "b": second}
+    return {"kind": "fault_tree", "mission_time": 1000, "events": events, "gates": {"top": gate}}
+
+
+@pytest.mark.parametrize(
+    ("given", "truth", "relative_error"),
+    [
+        # b must last unusually long. With u = sqrt(t), the integral of u^4 exp(-u) is 24.
+        (
+            two_events(
+                {"pand": ["a", "b"]},
+                {"weibull": {"shape": 2, "scale": 1e6}},
+                {"weibull": {"shape": 0.5, "scale": 1}},
+            ),
+            24e-12,
+            0.02,
+        ),
+        # a must fail unusually early.
+        (
+            two_events({"pand": ["a", "b"]}, {"weibull": {"shape": 3, "scale": 1000}}, {"rate": 1}),
+            6e-9,
+            0.02,
+        ),
+        # A narrow window can be met at any time.
+        (
+            two_events({"ppand": 0.01, "of": ["a", "b"]}, {"rate": 1e-3}, {"rate": 1e-3}),
+            1e-5 * (1 - np.exp(-2)) / 2,
+            0.7,
+        ),
+    ],
+)
+def test_errors_are_honest_where_it_is_the_order_that_is_rare(given, truth, relative_error):
+    for seed in range(5):
+        found = optiframe.evaluate(given, seed=seed).metrics["unreliability"]
+        assert abs(found.value - truth) < 4 * found.standard_error < 4 * relative_error * truth

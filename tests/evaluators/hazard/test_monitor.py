@@ -103,3 +103,24 @@ def test_a_column_of_remarks_is_left_out(write):
     path = write("remarks.csv", "time,level,Remarks\n0,0.1,\n1,0.2,checked\n2,0.3,")
     with pytest.warns(optiframe.OptiframeWarning, match="Remarks: holds no numbers"):
         assert optiframe.monitor(path).hazards["name"].tolist() == ["level"]
+
+
+@pytest.mark.parametrize("rows", [100, 1000, 5000])
+def test_a_ramp_logged_to_two_decimals_is_rising(log, rows):
+    times = np.linspace(0, 1000, rows)
+    found = optiframe.monitor(log(times, level=np.round(0.5 + 4e-4 * times, 2)))
+    assert found.hazards["time_to_accident"][0] == pytest.approx(250, rel=0.03)
+
+
+def test_wide_swings_are_not_taken_for_noise(log):
+    few = [0.2, 0.95, 0.3, 0.92, 0.25, 1.05, 0.3, 0.8, 0.2]
+    assert optiframe.monitor(log(range(9), level=few)).near_misses["peak"].tolist() == [
+        0.95,
+        0.92,
+        0.8,
+    ]
+    times = np.arange(60)
+    assert (
+        len(optiframe.monitor(log(times, level=0.5 + 0.45 * np.sin(times * np.pi / 3))).near_misses)
+        == 10
+    )

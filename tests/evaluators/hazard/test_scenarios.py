@@ -43,3 +43,20 @@ def test_the_hazard_equation_of_a_linear_plant_is_its_matrices():
     phi, psi = course.hazard_equation("strain", ["force"], time=2)
     assert phi == pytest.approx({"position": -0.2, "speed": 0.3}, rel=1e-6)
     assert psi == pytest.approx({"force": 0.1}, rel=1e-6)
+
+
+def test_an_oscillation_is_followed_after_it_has_died_away():
+    spring = Plant(process={"y": 0.0, "v": 0.0})
+
+    @spring.flow
+    def flow(t, x, s, p, dx):
+        dx.y, dx.v = x.v, 0.25 * (0.55 - x.y) - 0.1 * x.v
+
+    @spring.hazard(0.7)
+    def stretch(t, x, s, p):
+        return x.y
+
+    overshoot = math.exp(-math.pi * 0.1 / math.sqrt(1 - 0.1**2))
+    assert simulate(spring, mission_time=1000).peaks["stretch"] == pytest.approx(
+        0.55 * (1 + overshoot)
+    )
