@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,12 @@ SIDE = 17
 STARTS = [[0.15, 0.15], [0.15, 0.85], [0.85, 0.15], [0.85, 0.85]]
 
 
-def scored(points: Any) -> dict[str, np.ndarray]:
-    """On one shared sample of 128, with 300 histories each."""
-    study = STUDY | {"samples": 128, "parameters": {"histories": 300}}
+def scored(points: Any, samples: int = 128, seed: int = 1000) -> dict[str, np.ndarray]:
+    """On one shared sample, with 300 histories each."""
+    study = STUDY | {"samples": samples, "parameters": {"histories": 300}}
     return (
         load_study(Document(study))
-        .evaluator(np.array(points, float), Job(1000, final=False))
+        .evaluator(np.array(points, float), Job(seed, final=False))
         .columns
     )
 
@@ -52,22 +53,31 @@ def descents(budget: float, **options: Any) -> tuple[np.ndarray, float]:
     return rows[:, 3:5], float(rows[:, -1].mean())
 
 
-def main() -> None:
-    grid = np.array([[u1, u2] for u1 in np.linspace(0, 1, SIDE) for u2 in np.linspace(0, 1, SIDE)])
+def against_the_zone(points: list[Any], low: Any, high: Any) -> None:
+    """The grid's best is partly luck, so its zone is scored again on a larger, fresh sample."""
+    across = list(product(*np.linspace(low, high, 3).T))
+    values = scored([*points, *across], samples=768, seed=2000)["within_budget"].round(3)
+    report(f"afresh: the studies score {values[: len(points)]}; the zone {values[len(points) :]}")
+
+
+def against_a_grid() -> None:
+    grid = np.array(list(product(np.linspace(0, 1, SIDE), repeat=2)))
     values = scored(grid)["within_budget"]
     zone = grid[values >= values.max() - 0.02]
     report(
         f"grid of {SIDE} x {SIDE}: best {values.max():.3f} at {grid[values.argmax()]}; {len(zone)} "
         f"points within 0.02, from {zone.min(axis=0)} to {zone.max(axis=0)}"
     )
+    points = []
     for seed in (1, 2, 3):
         with tempfile.TemporaryDirectory() as folder:
             seconds, results = timed(partial(optiframe.run, STUDY | {"seeds": seed}, out=folder))
-            point = results.front[["u1", "u2"]].to_numpy()[:1]
-        report(
-            f"studies/hno3.yaml, seed {seed}: {seconds:.0f} s, at {point[0].round(2)}, scoring "
-            f"{scored(point)['within_budget'][0]:.3f} on the grid's sample"
-        )
+            points.append(results.front[["u1", "u2"]].to_numpy()[0].round(2))
+        report(f"studies/hno3.yaml, seed {seed}: {seconds:.0f} s, at {points[-1]}")
+    against_the_zone(points, zone.min(axis=0), zone.max(axis=0))
+
+
+def findings() -> None:
     for title, budget, options in (
         ("as shipped", 5.4, {}),
         ("estimator (6), fixed budget", 5.4, {"estimator": "step", "adaptable_budget": False}),
@@ -82,3 +92,8 @@ def main() -> None:
             f"within 5.4 {found['within_budget'].round(2)}; "
             f"mean cost {found['cost'].round(1)}; failure {found['failure'].round(4)}"
         )
+
+
+def main() -> None:
+    against_a_grid()
+    findings()

@@ -38,7 +38,7 @@ def overflow(t: float, x: Any, s: Any, p: Any) -> float:
 
 
 @tank.when(
-    lambda t, x, s, p: overflow(t, x, s, p) - p.alarm, delay=lambda t, x, s, p: p.response_time
+    lambda t, x, s, p: x.height / p.tank_height - p.alarm, delay=lambda t, x, s, p: p.response_time
 )
 def open_relief(t: float, x: Any, s: Any, p: Any) -> None:
     s.relief = Relief.OPEN
