@@ -27,6 +27,7 @@ FYFFE = {"problem": "problems/fyffe/fyffe.yaml"}
 PARTS = pd.read_csv(ROOT / "problems" / "fyffe" / "parts.csv")
 SEEDS = range(1, 10)
 BUDGET = 50_000
+BEST_STOCK_SHARE = 0.93  # reported for stock pymoo with a better encoding than the one here
 
 
 def exact_front() -> None:
@@ -131,6 +132,7 @@ def two_objectives() -> None:
         )
     stock_seconds, stock_share = np.median(stock, axis=0)
     report(f"stock pymoo: {stock_share:.3f} of the exact hypervolume in {stock_seconds:.1f} s")
+    target = max(stock_share, BEST_STOCK_SHARE)
     for name in ("nsga2", "annealing"):
         shares, seconds = [], []
         for seed in SEEDS:
@@ -139,11 +141,11 @@ def two_objectives() -> None:
             reached = (
                 at
                 for count, at in found.clock
-                if yardstick.hypervolume(points(found, count)) >= stock_share * whole
+                if yardstick.hypervolume(points(found, count)) >= target * whole
             )
             seconds.append(next(reached, np.inf))
         report(
-            f"{name}: {np.median(shares):.3f} (worst {min(shares):.3f}); passes stock's result in "
+            f"{name}: {np.median(shares):.3f} (worst {min(shares):.3f}); passes {target:.2f} in "
             f"{np.median(seconds):.2f} s, {stock_seconds / np.median(seconds):.0f}x sooner"
         )
 

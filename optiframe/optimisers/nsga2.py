@@ -66,10 +66,19 @@ class Evolution(Explorer):
         return self._options.population or min(grown, self._brood)
 
     def steps(self) -> Steps:
-        while len(codes := self._offspring() if len(self._codes) else self.unseen(self._brood)):
+        while len(codes := self._offspring() if len(self._codes) else self._founders()):
             feedback = yield from self.propose(codes)
             if not feedback.failed.all():
                 self._survive(codes, feedback)
+
+    def _founders(self) -> Floats:
+        """Random designs, one of them with the default of each discrete variable. That is often
+        the plainest design, at an end of the front that chance would not come near."""
+        codes = self.unseen(self._brood)
+        if not self.seen:
+            discrete = ~self._moves.is_real[self._moves.owner]
+            codes[:1, discrete] = self.space.default[discrete]
+        return codes[self.is_new(codes)]
 
     def _survive(self, codes: Floats, feedback: Feedback) -> None:
         if not len(self._codes):

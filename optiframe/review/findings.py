@@ -248,6 +248,9 @@ class Findings:
         own = self.goal.losses(values)[0]
         gaps, slack = self.losses - own, rounding_tolerance(own)
         better = np.flatnonzero((gaps <= slack).all(axis=1) & (gaps < -slack).any(axis=1))
+        beaten = ((gaps >= -slack).all(axis=1) & (gaps > slack).any(axis=1)).sum()
+        if not len(better) and beaten and not broken:
+            return f"Nothing. It beats {counted(beaten, 'design')} of the front."
         if not len(better):
             return prefix + (
                 "Nothing: it is on the front."

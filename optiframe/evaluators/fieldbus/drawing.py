@@ -52,6 +52,8 @@ def _places(count: int, links: Floats) -> Floats:
     )
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    degrees = (hops == 1).sum(axis=1)
+    weights *= np.minimum.outer(degrees, degrees)  # or two buses of one segment fall together
     solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     centred = hops**2 - (hops**2).mean(axis=0) - (hops**2).mean(axis=1)[:, None] + (hops**2).mean()
     sizes, directions = np.linalg.eigh(-centred / 2)
