@@ -2,6 +2,6 @@
 title: The cooler's investment against its probability of failure
 problem: ../problems/hno3/hno3.yaml
 parameters: {histories: {search: 100, final: 200}}
-samples: {search: 32, final: 128}
+samples: {search: 32, final: 64}
 minimise: [investment, failure]
-budget: {evaluations: 200}
+budget: {evaluations: 150}
