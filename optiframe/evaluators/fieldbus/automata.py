@@ -9,9 +9,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
-
-Role = Literal["source", "relay", "sink"]
 
 #: For each role, the input that must carry a message and the output that must pass it on.
 _ROUTES = {
