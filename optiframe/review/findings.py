@@ -89,7 +89,7 @@ class Findings:
                 else f"No feasible design was found in {spent}"
             )
             return f"{certainty}. {manifest['nearest_miss']}."
-        points = self.points.max() + 1
+        points = int(self.points.max()) + 1
         size = counted(len(self.designs), "design") + (
             f" at {counted(points, 'distinct point')}" if points < len(self.designs) else ""
         )
