@@ -1,7 +1,7 @@
 # The train door: every mix of redundancy and reconfiguration, 43 million designs in all.
 problem: ../problems/door/door.yaml
 minimise: [cost, unreliability]
-budget: {evaluations: 5000}
+budget: {evaluations: 8000}
 baselines:               # the six configurations of the paper's Table 6
   "#1": {}
   "#2": &heterogeneous

@@ -83,6 +83,7 @@ def test_choosing_matches_plain_pandas(fyffe):
     assert "did you mean 'cost'" in refusal(fyffe.choose, minimise="cots")
 
 
+@pytest.mark.filterwarnings("ignore:the study did not search")
 def test_a_limit_on_another_metric_looks_beyond_the_front():
     results = optiframe.run(
         {"problem": str(FYFFE), "minimise": "unreliability", "optimisers": "random", "budget": 300}
