@@ -128,13 +128,8 @@ class Real(Variable):
     def _usual_code(self) -> Floats:
         return self.from_unit(np.array([0.5]))
 
-    def to_unit(self, codes: Floats) -> Floats:
-        """Map the range onto [0, 1], on the variable's own scale."""
-        if self.log:
-            return np.log(codes / self.low) / math.log(self.high / self.low)
-        return (codes - self.low) / (self.high - self.low)
-
     def from_unit(self, unit: Floats) -> Floats:
+        """Map [0, 1] onto the range, on the variable's own scale."""
         if self.log:
             codes = self.low * (self.high / self.low) ** unit
         else:

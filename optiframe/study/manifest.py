@@ -130,7 +130,7 @@ class Manifest:
             for name, earlier in stored.get("model_data", {}).items()
             if self.data["model_data"].get(name, earlier) != earlier
         ]
-        old, new = stored["study"], _resolved(self._study)
+        old, new = stored["study"], self.data["study"]
         found += study_differences(old, new)
         for name, options in new["optimisers"].items():
             found += _differences(

@@ -7,29 +7,15 @@ import re
 from optiframe.evaluators.faulttree.galileo import WRITTEN_AS
 from optiframe.evaluators.faulttree.lifetimes import Erlang, LognormalLife, Weibull
 from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
+from optiframe.evaluators.faulttree.written_names import WrittenNames
 
-
-class _Names(dict[str, str]):
-    """Distinct quoted names. Storm splits at spaces and reads comments even inside quotes."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._taken: set[str] = set()
-
-    def __missing__(self, name: str) -> str:
-        base = written = re.sub(r'[\s";=]|/(?=[/*])', "_", name)
-        suffix = 1
-        while written in self._taken:
-            suffix += 1
-            written = f"{base}_{suffix}"
-        self._taken.add(written)
-        self[name] = f'"{written}"'
-        return self[name]
+# Storm splits at spaces and reads comments even inside quotes.
+_FORBIDDEN = re.compile(r'[\s";=]|/(?=[/*])')
 
 
 def write_galileo(tree: FaultTree, mission_time: float) -> str:
     """Raises ValueError for what the format cannot express."""
-    names = _Names()
+    names = WrittenNames(_FORBIDDEN, '"{}"')
     lines = [f"// Mission time: {mission_time:g}", f"toplevel {names[tree.top]};"]
     for name, gate in tree.gates.items():
         inputs = " ".join(names[each] for each in gate.inputs)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from optiframe.evaluators.faulttree.lifetimes import Erlang, Lifetime, Weibull
 from optiframe.evaluators.faulttree.model import MONOTONE, NEGATING, FaultTree, Gate
+from optiframe.evaluators.faulttree.written_names import WrittenNames
+
+# The format keeps dots for paths, and has no spaces or empty names.
+_FORBIDDEN = re.compile(r"^(?=\d)|[^\w-]|^-|-$|-(?=-)|^\Z", re.ASCII)
 
 
 def write_openpsa(tree: FaultTree, mission_time: float) -> str:
@@ -19,7 +22,8 @@ def write_openpsa(tree: FaultTree, mission_time: float) -> str:
     for name, event in tree.events.items():
         if event.modes:
             raise ValueError(f"Open-PSA has no exclusive failure modes, which '{name}' has")
-    identifiers = _identifiers([*tree.gates, *tree.events])
+    written = WrittenNames(_FORBIDDEN)
+    identifiers = {name: written[name] for name in (*tree.gates, *tree.events)}
     root = Element("opsa-mef")
     SubElement(root, "label").text = f"Mission time: {mission_time:g}"
     gates = SubElement(root, "define-fault-tree", name="design")
@@ -40,21 +44,6 @@ def write_openpsa(tree: FaultTree, mission_time: float) -> str:
         _probability(define(data, "define-basic-event", name), event.lifetime, mission_time)
     ElementTree.indent(root)
     return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
-
-
-def _identifiers(names: Iterable[str]) -> dict[str, str]:
-    """Distinct names that the format allows: it keeps dots for paths, and has no spaces."""
-    found: dict[str, str] = {}
-    taken = set()
-    for name in names:
-        base = identifier = re.sub(r"^(?=\d)|[^\w-]|^-|-$|-(?=-)", "_", name, flags=re.ASCII) or "_"
-        suffix = 1
-        while identifier in taken:
-            suffix += 1
-            identifier = f"{base}_{suffix}"
-        taken.add(identifier)
-        found[name] = identifier
-    return found
 
 
 def _formula(parent: Element, gate: Gate, inputs: list[str]) -> None:

@@ -21,8 +21,8 @@ class Effort:
     """`trials` of plain simulation; importance sampling takes over where those would leave more
     than `relative_error`, and aims at that."""
 
-    trials: int
-    relative_error: float
+    trials: int = _USUAL_TRIALS
+    relative_error: float = 0.01
 
     @property
     def whole_blocks(self) -> int:

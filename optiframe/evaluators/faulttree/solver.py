@@ -41,7 +41,7 @@ class Unsolvable(Exception):
 @dataclass(frozen=True)
 class Settings:
     method: Method = "auto"
-    effort: Effort = Effort(trials=262_144, relative_error=0.01)  # noqa: RUF009 (frozen)
+    effort: Effort = Effort()  # noqa: RUF009 (frozen)
     most_states: int = 400_000
     seed: object = 1
 

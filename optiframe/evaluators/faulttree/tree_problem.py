@@ -40,9 +40,9 @@ _MOST_WATCHED = 6
 class TreeFile(ProblemFile):
     mission_time: NonNegative | None = None
     method: Method = "auto"
-    trials: Count = 262_144
-    relative_error: Positive = 0.01
-    most_states: Count = 400_000
+    trials: Count = Effort.trials
+    relative_error: Positive = Effort.relative_error
+    most_states: Count = Settings.most_states
     watch: Names = []
 
 
