@@ -4,7 +4,17 @@ import importlib
 import sys
 import warnings
 
-NAMES = ("door", "paper", "trees", "optimisers", "dynamic", "cooler", "networks", "runner")
+NAMES = (
+    "door",
+    "paper",
+    "trees",
+    "optimisers",
+    "dynamic",
+    "cooler",
+    "networks",
+    "runner",
+    "calibration",
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -6,6 +6,7 @@ import pytest
 import optiframe
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "cases"
 DOOR = ROOT / "problems" / "door" / "door.yaml"
 FYFFE = ROOT / "problems" / "fyffe" / "fyffe.yaml"
 

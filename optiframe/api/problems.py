@@ -33,6 +33,7 @@ class Value:
     method: str
     solver: str
     unit: str
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ def evaluate(
             str(row.get(f"{name}_method", EXACT)),
             str(row.get(f"{name}_solver", "")),
             model.metric(name).unit,
+            str(row.get(f"{name}_warning") or ""),
         )
         for name in metric_names(columns)
     }

@@ -56,13 +56,15 @@ def metric_called(name: str) -> Metric:
 class Estimate:
     """One metric over a batch. Each field has an entry for each design, or one for them all.
 
-    `solver` says in a few words how the value was found, such as "Markov chain".
+    `solver` says in a few words how the value was found, such as "Markov chain". `warning` says,
+    where it is not empty, why the standard error may be too small to trust.
     """
 
     value: ArrayLike
     standard_error: ArrayLike = 0.0
     method: str | Sequence[str] | Array = EXACT
     solver: str | Sequence[str] | Array = ""
+    warning: str | Sequence[str] | Array = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ Columns: TypeAlias = dict[str, Array]
 ERROR = "error"
 PROBE, PROBE_VALUES = "probe", "probe_values"
 RESERVED = ("optimiser", "seed", "evaluation", "feasible", ERROR, PROBE, PROBE_VALUES, "baseline")
-_COMPANIONS = ("_se", "_method", "_solver")
+_COMPANIONS = ("_se", "_method", "_solver", "_warning")
 
 
 def metric_names(names: Iterable[str]) -> list[str]:

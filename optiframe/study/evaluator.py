@@ -141,6 +141,7 @@ class Evaluator:
                 columns[f"{name}_method"] = _per_design(name, estimate.method, count, object)
                 if job.final:
                     columns[f"{name}_solver"] = _per_design(name, estimate.solver, count, object)
+                    columns[f"{name}_warning"] = _per_design(name, estimate.warning, count, object)
         if probed:
             columns[PROBE_VALUES] = objects(np.column_stack(probed).tolist())
         if failed.any():

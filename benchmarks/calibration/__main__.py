@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.calibration import main
+
+main(sys.argv[1:])
