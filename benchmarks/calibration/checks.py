@@ -25,7 +25,7 @@ class Number:
     def of(cls, truth: float, found, truth_error: float = 0.0) -> Number:
         """From one of the metrics that `optiframe.evaluate` returns."""
         given = found.value, found.standard_error, found.method, found.warning
-        return cls(float(truth), *given, truth_error)
+        return cls(float(truth), *given, float(truth_error))
 
     @property
     def is_flagged(self) -> bool:

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table
-from optiframe.evaluators.faulttree.analysis import simulated_importance
+from optiframe.evaluators.faulttree.analysis import criticality
 from optiframe.evaluators.faulttree.exhibits import mission_times
 from optiframe.evaluators.faulttree.solver import Settings, solve
 from optiframe.evaluators.faulttree.tree_problem import TreeProblem
@@ -34,8 +34,8 @@ def monitoring_exhibits(
         )
         if len(ideal) != 2:
             curves[name] = [solve(tree, float(time), settings).value for time in times]
-        criticality = simulated_importance(tree, problem.mission_time, settings).criticality
-        values = [criticality.get(node, (0.0, 0.0)) for node in nodes]
+        shares = criticality(tree, problem.mission_time, settings)
+        values = [shares.get(node, (0.0 if shares else None, 0.0)) for node in nodes]
         errors += [error for _, error in values]
         final = solve(tree, problem.mission_time, settings)
         errors.append(final.standard_error)

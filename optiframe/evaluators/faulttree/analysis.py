@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from optiframe.core.arrays import Array, Flags, Floats
-from optiframe.evaluators.faulttree import graph as g
+from optiframe.core.arrays import Array, Floats
+from optiframe.evaluators.faulttree import scope
+from optiframe.evaluators.faulttree.birnbaum import Measure, birnbaum
 from optiframe.evaluators.faulttree.blocks import BLOCK
+from optiframe.evaluators.faulttree.guided import GuidedSampler
 from optiframe.evaluators.faulttree.importance import Sampler
 from optiframe.evaluators.faulttree.lowering import lower
 from optiframe.evaluators.faulttree.model import FaultTree
-from optiframe.evaluators.faulttree.solver import Settings, Unsolvable, plan_for, variable_odds
+from optiframe.evaluators.faulttree.solver import Settings
 from optiframe.evaluators.faulttree.transient import TooLarge
 from optiframe.evaluators.faulttree.trials import Simulator
 
 _MOST_NUMBERS = 2**26
-_SAME_INSTANT = np.float32(2e-6)  # relative; covers the rounds in which dependents follow
+_MOST_SOLVED_AGAIN = 40  # events of dynamic modules
+_LEAST_FAILURES = 100
 
 
 @dataclass(frozen=True)
@@ -31,82 +33,72 @@ class Importance:
     within the mission than when it does not.
     """
 
-    criticality: dict[str, tuple[float, float]]
-    birnbaum: dict[str, tuple[float, float]]
+    criticality: dict[str, Measure]
+    birnbaum: dict[str, Measure]
 
 
 def importance(tree: FaultTree, time: float, settings: Settings) -> Importance:
-    """Empty where no failure is seen."""
-    found = simulated_importance(tree, time, settings)
-    exact = {name: (value, 0.0) for name, value in _exact_birnbaum(tree, time, settings).items()}
-    return Importance(found.criticality, found.birnbaum | exact)
+    shares = criticality(tree, time, settings)
+    ranked = sorted(tree.events, key=lambda name: -shares.get(name, (0.0,))[0])
+    return Importance(shares, birnbaum(tree, time, settings, set(ranked[:_MOST_SOLVED_AGAIN])))
 
 
-def simulated_importance(tree: FaultTree, time: float, settings: Settings) -> Importance:
+def criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, Measure]:
+    """Empty where too few failures are seen, or an event has no one moment of failure."""
     graph = lower(tree, every_node=True)
+    if scope.first_recovering(tree, graph.node_of):
+        return {}
     names = [name for name in graph.node_of if name not in tree.rules]
     nodes = list(dict.fromkeys([graph.top, *(graph.node_of[name] for name in names)]))
     simulator = Simulator(graph, nodes, tree.events, time)
-    odds = np.array([leaf.odds(time) for leaf in simulator.leaves]).reshape(-1, 2)
-    trials, scale = 0, 0.0
-    # Sums of the failing trials' weights, and of their squares: in all, by node and by leaf.
-    total, by_node, by_leaf = np.zeros(2), np.zeros((len(nodes), 2)), np.zeros((len(odds), 2))
-    for times, weights, ran_out in _trials(simulator, settings):
-        trials += len(weights)
+    # Sums of the failing trials' weights, and of their squares: in all, and by node.
+    scale, total, by_node = 0.0, np.zeros(2), np.zeros((len(nodes), 2))
+    for times, weights in _trials(simulator, settings):
         failed = times[0] < np.inf
         scale = scale or float(weights[failed].max(initial=0))
         powers = (weights[failed, None] / (scale or 1)) ** [1, 2]
         top = times[0, failed]
         total += powers.sum(axis=0)
-        by_node += (np.abs(times[:, failed] - top) <= _SAME_INSTANT * top + 1e-40) @ powers
-        by_leaf += ran_out[:, failed] @ powers
-    if not total[0]:
-        return Importance({}, {})
+        # Each round of dependents fails one step of the number line after its trigger.
+        instant = np.spacing(top) * min(len(graph.triggers), 32)
+        by_node += (np.abs(times[:, failed] - top) <= instant) @ powers
+    if total[0] ** 2 <= _LEAST_FAILURES * total[1]:
+        return {}
     share = by_node[:, 0] / total[0]
     squares = by_node[:, 1] * (1 - share) ** 2 + np.maximum(total[1] - by_node[:, 1], 0) * share**2
-    row = {node: index for index, node in enumerate(nodes)}
-    # What was never seen, or always, is still owed one failure's worth of error.
-    errors = np.maximum(np.sqrt(squares) / total[0], total[1] / total[0] ** 2)
-    pairs = list(zip(share.tolist(), errors.tolist(), strict=True))
-    birnbaum = {}
-    for leaf, (yes, no), (with_it, square) in zip(simulator.leaves, odds, by_leaf, strict=True):
-        if leaf.name in tree.events and yes > 0 and no > 0:
-            mean = (with_it / yes - (total[0] - with_it) / no) / trials
-            second = (square / yes**2 + (total[1] - square) / no**2) / trials
-            error = math.sqrt(max(second - mean**2, 0) / trials)
-            if with_it:
-                birnbaum[leaf.name] = float(mean * scale), error * scale
-    return Importance({name: pairs[row[graph.node_of[name]]] for name in names}, birnbaum)
+    # What was seldom seen, or seldom missed, is owed one more failure's worth of error.
+    errors = np.hypot(np.sqrt(squares) / total[0], total[1] / total[0] ** 2)
+    pairs = dict(zip(nodes, zip(share.tolist(), errors.tolist(), strict=True), strict=True))
+    return {name: pairs[graph.node_of[name]] for name in names}
 
 
-def _trials(simulator: Simulator, settings: Settings) -> Iterator[tuple[Array, Floats, Flags]]:
-    """Batches of the nodes' times, the trials' weights, and which leaves ran out."""
+def _trials(simulator: Simulator, settings: Settings) -> Iterator[tuple[Array, Floats]]:
+    """Batches of the nodes' times and the trials' weights, by a method that can miss no path."""
     most = max(_MOST_NUMBERS // len(simulator.nodes) // BLOCK, 8) * BLOCK
     trials = min(settings.effort.whole_blocks, most)
     for start in range(0, trials, simulator.batch):
         count = min(simulator.batch, trials - start)
-        lives = simulator.drawn(settings.seed, start, count)
-        times = simulator.times(lives, count)
+        times = simulator.times(simulator.drawn(settings.seed, start, count), count)
         if start == 0 and np.mean(times[0] < np.inf) < 0.1:
-            sampler = Sampler(simulator, settings.seed)
-            for batch in sampler.batches(trials) if sampler.ceiling else ():
-                yield batch.times, batch.weights, batch.bins >= 0
+            yield from _rare_trials(simulator, settings, trials)
             return
-        yield times, np.ones(count), lives < np.inf
+        yield times, np.ones(count)
 
 
-def _exact_birnbaum(tree: FaultTree, time: float, settings: Settings) -> dict[str, float]:
-    """For the events that are variables of an exact decision diagram."""
-    plan = plan_for(tree, time, settings)
-    if isinstance(plan, str) or plan.simulated:
-        return {}
-    try:
-        slopes = plan.diagram.gradient(variable_odds(plan, tree.events, time, settings)[0])
-    except (TooLarge, Unsolvable):
-        return {}
-    graph = plan.graph
-    return {
-        graph.names[node]: float(slopes[plan.row_of[variable]]) if variable in plan.row_of else 0.0
-        for variable, node in plan.leaves.items()
-        if graph.kinds[node] == g.EVENT or not graph.inputs[node]
-    }
+def _rare_trials(
+    simulator: Simulator, settings: Settings, trials: int
+) -> Iterator[tuple[Array, Floats]]:
+    sampler = Sampler(simulator, settings.seed)
+    if not sampler.ceiling:
+        return
+    if np.mean(next(sampler.batches(4096, "pilot")).scores > 0) < 0.02:
+        try:
+            guided = GuidedSampler(simulator, settings.effort.guided_states, settings.seed)
+            size = min(simulator.batch, 8192)
+            for start in range(0, trials // 8, size):
+                paths = guided.paths(start, size)
+                yield simulator.times(guided.lives(paths, start), size), paths.scores
+            return
+        except TooLarge:
+            pass
+    yield from ((batch.times, batch.weights) for batch in sampler.batches(trials))

@@ -1,6 +1,7 @@
 """Simulating gates as minima and maxima of failure times, on blocks of trials at once.
 
-Times are float32 fractions of the mission, and infinite for what does not fail within it.
+Times are float32 fractions of the mission, and infinite for what does not fail within it. They
+may be float64 instead, where failures come too close together for that.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from optiframe.core.arrays import Array
 from optiframe.evaluators.faulttree import graph as g
@@ -18,10 +20,10 @@ BLOCK = 256  # trials; a gate's block stays in the processor's nearest cache
 _NEVER = np.float32(np.inf)
 
 
-def aligned_rows(rows: int, columns: int) -> Array:
-    """An empty float32 array that starts on a cache line, which doubles the speed of wide loads."""
-    room = np.empty(rows * columns + 16, np.float32)
-    skip = -room.ctypes.data % 64 // 4
+def aligned_rows(rows: int, columns: int, dtype: DTypeLike = np.float32) -> Array:
+    """An empty array that starts on a cache line, which doubles the speed of wide loads."""
+    room = np.empty(rows * columns + 16, dtype)
+    skip = -room.ctypes.data % 64 // room.itemsize
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
@@ -53,8 +55,8 @@ class BlockProgram:
         windows = self._kinds == g.PPAND
         values = np.where(windows, self._values / (mission_time or 1.0), self._values)
         votes = int(self._values[self._kinds == g.AT_LEAST].max(initial=0))
-        registers = aligned_rows(len(self._kinds) + votes + 1, BLOCK)
-        results = np.empty((len(self._outputs), trials), np.float32)
+        registers = aligned_rows(len(self._kinds) + votes + 1, BLOCK, given.dtype)
+        results = np.empty((len(self._outputs), trials), given.dtype)
         program = self._kinds, values, self._starts, self._operands, self._outputs
         _run(*program, given, registers, results)
         return results

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from optiframe.core.errors import unknown
+from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.model import (
     DEPENDENCIES,
     NEGATING,
@@ -42,6 +43,9 @@ def tree_faults(tree: FaultTree) -> list[tuple[str | None, str]]:
         path = [str(each) for each in cycle.path]
         shown = path if len(path) <= 12 else [*path[:6], "...", *path[-3:]]
         return [*faults, (path[0], f"the gates form a cycle: {' -> '.join(shown)}")]
+    if not faults and (recovers := scope.first_recovering(tree, scope.timed(tree, order))):
+        cause = scope.NO_FAILURE_TIME.format(recovers)
+        faults.append((recovers, f"{cause}, which a dynamic gate above it needs"))
     return [*faults, *_timing_faults(tree, order)]
 
 

@@ -4,21 +4,43 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
+from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.definitions import Definitions
-from optiframe.evaluators.faulttree.lifetimes import thinned
-from optiframe.evaluators.faulttree.model import DEPENDENCIES, Event, FaultTree, Gate
+from optiframe.evaluators.faulttree.model import (
+    COMMON_CAUSE,
+    DEPENDENCIES,
+    Event,
+    FaultTree,
+    Gate,
+    postorder,
+)
 
 
-def replicate(
-    found: Definitions, name: str, copies: int, needed: int, dormancy: float | None, beta: float
-) -> None:
-    """Make `name` fail once fewer than `needed` of `copies` work. Raises ValueError.
+@dataclass(frozen=True)
+class Copies:
+    """`needed` of `count` must work. With `standby`, only those run, and the rest age at
+    `dormancy`; if that is None, at an event's own, or not at all. The share `beta` of each event's
+    failures strikes all its copies at once."""
 
-    With a `dormancy`, only `needed` run and the rest stand by. The share `beta` of each event's
-    failures strikes all its copies at once. What the rest of the tree also uses is not copied.
+    count: int
+    needed: int = 1
+    standby: bool = False
+    dormancy: float | None = None
+    beta: float = 0.0
+
+    def idle(self, event: Event) -> Event:
+        own = 0.0 if event.dormancy == 1 else event.dormancy
+        return event._replace(dormancy=own if self.dormancy is None else self.dormancy)
+
+
+def replicate(found: Definitions, name: str, copies: Copies) -> None:
+    """Make `name` fail once too few of its copies work. Raises ValueError.
+
+    What the rest of the tree also uses is not copied.
     """
-    if copies == 1:
+    if copies.count == 1:
         return
     place = found.places[name]
     tree = _as_written(found)
@@ -26,41 +48,55 @@ def replicate(
         raise ValueError("has failure modes; name a gate over the modes that matter instead")
     own = own_nodes(found, name)
 
-    def copy_of(node: str, index: int) -> str:
-        if node in tree.modes and node in own:
+    def copies_of(node: str) -> list[str]:
+        if node not in own:
+            return [node] * copies.count
+        if node in tree.modes:
             event = tree.modes[node][0]
-            return copy_of(event, index) + node[len(event) :]
-        return f"{node}#{index}" if node in own else node
+            return [each + node[len(event) :] for each in copies_of(event)]
+        return [f"{node}#{index + 1}" for index in range(copies.count)]
 
-    numbers = range(1, copies + 1)
-    hot, spares = _inner_spares(tree, own) if dormancy is not None else ([], set[str]())
-    _copy_rules(found, tree, name, own, lambda node: [copy_of(node, index) for index in numbers])
+    standing_by = range(copies.needed, copies.count) if copies.standby else range(0)
+    if standing_by and (recovers := scope.first_recovering(tree, own)):
+        raise ValueError(f"cannot stand by, as {scope.NO_FAILURE_TIME.format(recovers)}")
+    hot, spares = _inner_spares(tree, own)
+    fatal = _fatal_events(tree, name, own)
+    _remove(found, tree, name, own)
+    _copy_rules(found, tree, name, own, copies_of)
+    causes = []
     for node in own:
-        names = [copy_of(node, index) for index in numbers]
+        names = copies_of(node)
         if gate := tree.gates.get(node):
-            for index, each in zip(numbers, names, strict=True):
-                inputs = tuple(copy_of(source, index) for source in tree.inputs(node))
-                found.define(
-                    each, Gate("and" if node in hot else gate.kind, inputs, gate.value), place
-                )
+            for index, inputs in enumerate(zip(*map(copies_of, tree.inputs(node)), strict=True)):
+                kind = "and" if node in hot and standing_by else gate.kind
+                found.define(names[index], Gate(kind, inputs, gate.value), place)
         elif event := tree.events.get(node):
-            if dormancy is not None and event.dormancy == 1 and node not in spares:
-                event = event._replace(dormancy=dormancy)
-            if beta:
+            if copies.beta:
                 common = f"{node}#common"
-                found.define(common, Event(thinned(event.lifetime, beta)), place)
-                found.define(f"{common} cause", Gate("fdep", (common, *names)), place)
-                event = event._replace(lifetime=thinned(event.lifetime, 1 - beta))
-            for each in names:
-                found.define(each, event, place)
-    units = [copy_of(name, index) for index in numbers]
-    if dormancy is None or copies == needed:
-        found.define(name, Gate("at_least", tuple(units), copies - needed + 1), place)
-        return
-    posts = [f"{name} (post {index + 1})" for index in range(needed)]
-    for post, primary in zip(posts, units, strict=False):
-        found.define(post, Gate("spare", (primary, *units[needed:])), place)
-    found.define(name, Gate("or", tuple(posts)), place)
+                found.define(
+                    common, Event(event.lifetime.thinned(copies.beta), event.dormancy), place
+                )
+                if node in fatal:
+                    causes.append(common)
+                else:
+                    found.define(f"{common} cause", Gate(COMMON_CAUSE, (common, *names)), place)
+                event = event._replace(lifetime=event.lifetime.thinned(1 - copies.beta))
+            for index, each in enumerate(names):
+                is_idle = index in standing_by and node not in spares
+                found.define(each, copies.idle(event) if is_idle else event, place)
+    units = copies_of(name)
+    group = Gate("at_least", tuple(units), copies.count - copies.needed + 1)
+    # Copies that age as fast idle as running need no order of use.
+    idle = (copies.idle(tree.events[node]) for node in own if node in tree.events)
+    if standing_by and (spares or any(event.dormancy != 1 for event in idle)):
+        posts = [f"{name} (post {index + 1})" for index in range(copies.needed)]
+        for post, primary in zip(posts, units, strict=False):
+            found.define(post, Gate("spare", (primary, *units[copies.needed :])), place)
+        group = Gate("or", tuple(posts))
+    if causes:
+        found.define(f"{name} (one by one)", group, place)
+        group = Gate("or", (f"{name} (one by one)", *causes))
+    found.define(name, group, place)
 
 
 def _as_written(found: Definitions) -> FaultTree:
@@ -68,7 +104,8 @@ def _as_written(found: Definitions) -> FaultTree:
 
 
 def own_nodes(found: Definitions, name: str) -> dict[str, None]:
-    """`name` and what only it uses, children first. A rule is not a user."""
+    """`name` and what only it uses, children first, then the common causes within those. A rule
+    is not a user."""
     tree = _as_written(found)
     inside = tree.below([name])
     within = set(inside)
@@ -76,7 +113,34 @@ def own_nodes(found: Definitions, name: str) -> dict[str, None]:
     users = [node for node in live if node not in within and node not in tree.rules]
     used_outside = {each for node in users for each in tree.inputs(node) if each != name}
     shared = set(tree.below(each for each in used_outside if each in within))
-    return dict.fromkeys(node for node in inside if node not in shared)
+    own = dict.fromkeys(node for node in inside if node not in shared)
+    for cause, struck in tree.common_causes.items():
+        if all(each in own for each in struck):
+            own[cause] = None
+    return own
+
+
+def _remove(found: Definitions, tree: FaultTree, name: str, own: Collection[str]) -> None:
+    """The originals make way for their copies, and so do idle gates that still refer to them."""
+    gone = {node for node in own if node != name}
+    for node in tree.below(tree.gates):
+        if node != name and node not in tree.rules and not gone.isdisjoint(tree.inputs(node)):
+            gone.add(node)
+    for node in gone:
+        found.remove(node)
+
+
+def _fatal_events(tree: FaultTree, name: str, own: Collection[str]) -> set[str]:
+    """The events that each fail `name` alone, so that their common cause simply fails the group."""
+
+    def alternatives(node: str) -> tuple[str, ...]:
+        is_or = node in own and node in tree.gates and tree.gates[node].kind == "or"
+        return tree.inputs(node) if is_or else ()
+
+    restrictions = (rule for rule in tree.rules.values() if rule.kind not in DEPENDENCIES)
+    held = tree.below(each for rule in restrictions for each in rule.inputs if each in own)
+    fatal = {node for node in postorder([name], alternatives) if node in tree.events}
+    return fatal if name in tree.events else fatal.difference(held)
 
 
 def _copy_rules(
@@ -121,4 +185,7 @@ def _inner_spares(tree: FaultTree, own: Collection[str]) -> tuple[list[str], set
                 hot.append(name)
             else:
                 spares.update(below)
+    for cause, struck in tree.common_causes.items():
+        if spares.issuperset(struck):
+            spares.add(cause)
     return hot, spares

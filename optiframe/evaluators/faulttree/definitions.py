@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from optiframe.core.errors import Fault
+from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.lifetimes import NEVER_FAILS
 from optiframe.evaluators.faulttree.model import DEPENDENCIES, Event, FaultTree, Gate
 
@@ -31,6 +33,10 @@ class Definitions:
             self.gates[name] = node
         self.places[name] = place
 
+    def remove(self, name: str) -> None:
+        for table in (self.events, self.gates, self.places):
+            table.pop(name, None)
+
     def update(self, other: Definitions) -> None:
         for name, place in other.places.items():
             self.define(name, other.events.get(name) or other.gates[name], place)
@@ -42,17 +48,44 @@ class Definitions:
         )
 
     def tree(self) -> FaultTree:
-        """The tree under the first top. A gate that is a dependent gains an input to fail by."""
-        events, gates = self.events, self.gates
-        for name, rule in self.gates.items():
-            if rule.kind in DEPENDENCIES and any(each in self.gates for each in rule.inputs[1:]):
-                events, gates = dict(events), dict(gates)
-                dependents = list(rule.inputs[1:])
-                for index, each in enumerate(dependents):
-                    if each in self.gates:
-                        own, dependents[index] = f"{each} (itself)", f"{each} (by a trigger)"
-                        events[dependents[index]] = Event(NEVER_FAILS)
-                        gates[own] = self.gates[each]
-                        gates[each] = Gate("or", (own, dependents[index]))
-                gates[name] = rule._replace(inputs=(rule.inputs[0], *dependents))
-        return FaultTree(self.tops[0], events, gates)
+        """The tree under the first top, in the form that the solvers take."""
+        tree = FaultTree(self.tops[0], self.events, self.gates)
+        return _with_gates_triggered(with_coins_apart(tree, scope.timed(tree, tree.gates)))
+
+
+def with_coins_apart(tree: FaultTree, names: Iterable[str]) -> FaultTree:
+    """Each of those events that is partly a coin becomes a gate over the coin and the rest."""
+    pending = [name for name in names if name in tree.events and tree.events[name].lifetime.split()]
+    if not pending:
+        return tree
+    events, gates = dict(tree.events), dict(tree.gates)
+    for name in pending:
+        if split := events[name].lifetime.split():
+            coin, later = f"{name} (at the start)", f"{name} (later)"
+            events[coin] = Event(split.coin)
+            events[later] = events.pop(name)._replace(lifetime=split.later)
+            gates[name] = Gate(split.gate, (coin, later))
+            pending.append(later)
+    return FaultTree(tree.top, events, gates)
+
+
+def _with_gates_triggered(tree: FaultTree) -> FaultTree:
+    """A gate that is a dependent gains an input to fail by."""
+    rules = {
+        name: rule
+        for name, rule in tree.rules.items()
+        if rule.kind in DEPENDENCIES and any(each in tree.gates for each in rule.inputs[1:])
+    }
+    if not rules:
+        return tree
+    events, gates = dict(tree.events), dict(tree.gates)
+    for name, rule in rules.items():
+        dependents = list(rule.inputs[1:])
+        for index, each in enumerate(dependents):
+            if each in tree.gates:
+                own, dependents[index] = f"{each} (itself)", f"{each} (by a trigger)"
+                events[dependents[index]] = Event(NEVER_FAILS)
+                gates[own] = tree.gates[each]
+                gates[each] = Gate("or", (own, dependents[index]))
+        gates[name] = rule._replace(inputs=(rule.inputs[0], *dependents))
+    return FaultTree(tree.top, events, gates)

@@ -8,6 +8,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table, histogram
+from optiframe.core.metrics import UPPER_BOUND
 from optiframe.evaluators.faulttree.analysis import Importance
 from optiframe.evaluators.faulttree.model import FaultTree
 from optiframe.evaluators.faulttree.solver import Settings, solve
@@ -26,12 +27,17 @@ def over_time(tree: FaultTree, time: float, unit: str, settings: Settings) -> Fi
     solutions = [solve(tree, float(each), settings) for each in times]
     values = [each.value for each in solutions]
     errors = [each.standard_error for each in solutions]
+    remarks = [
+        f"At {time:g}, {each.warning or 'the value is an upper bound'}."
+        for time, each in zip(times, solutions, strict=True)
+        if each.warning or each.method == UPPER_BOUND
+    ]
     return Figure(
         "Unreliability over time",
         Axis(f"mission time ({unit})" if unit else "mission time"),
         Axis("unreliability", log=0 < min(values) < max(values) / 30),
         [Series("unreliability", times, values, error=errors if any(errors) else None)],
-        f"By {solutions[-1].solver}.",
+        " ".join([f"By {solutions[-1].solver}.", *remarks]),
     )
 
 
@@ -45,14 +51,15 @@ def most_critical(tree: FaultTree, found: Importance, watched: Sequence[str]) ->
 def importance_exhibits(
     tree: FaultTree, found: Importance, watched: Sequence[str]
 ) -> list[Exhibit]:
-    names = most_critical(tree, found, watched)
+    by_slope = sorted(found.birnbaum, key=lambda name: -abs(found.birnbaum[name][0]))
+    names = most_critical(tree, found, watched) or [name for name in by_slope if name != tree.top]
     if not names:
         return []
     rows = [
         [
             name,
             tree.gates[name].kind if name in tree.gates else "event",
-            *found.criticality[name],
+            *found.criticality.get(name, (None, None)),
             *found.birnbaum.get(name, (None, None)),
         ]
         for name in names[:_MOST_ROWS]
@@ -65,6 +72,11 @@ def importance_exhibits(
     if len(names) > _MOST_ROWS:
         caption += f" These are the {_MOST_ROWS} most critical of {len(names):,}."
     columns = ["node", "kind", "criticality", "criticality error", "Birnbaum", "Birnbaum error"]
+    if not found.criticality:
+        caption += (
+            " Criticality needs a moment of failure for each event, and enough failures seen."
+        )
+        return [Table("Importance of events and gates", columns, rows, caption)]
     events = [name for name in names if name not in tree.gates and found.criticality[name][0]]
     events = sorted(events, key=lambda name: -found.criticality[name][0])[:_MOST_BARS]
     values, errors = ([found.criticality[name][part] for name in events] for part in (0, 1))

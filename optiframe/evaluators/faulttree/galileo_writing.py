@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from optiframe.evaluators.faulttree.definitions import with_coins_apart
 from optiframe.evaluators.faulttree.galileo import WRITTEN_AS
-from optiframe.evaluators.faulttree.lifetimes import Erlang, LognormalLife, Weibull
+from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, LognormalLife, Weibull
 from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
 from optiframe.evaluators.faulttree.written_names import WrittenNames
 
@@ -15,6 +16,7 @@ _FORBIDDEN = re.compile(r'[\s";=]|/(?=[/*])')
 
 def write_galileo(tree: FaultTree, mission_time: float) -> str:
     """Raises ValueError for what the format cannot express."""
+    tree = with_coins_apart(tree, tree.events)
     names = WrittenNames(_FORBIDDEN, '"{}"')
     lines = [f"// Mission time: {mission_time:g}", f"toplevel {names[tree.top]};"]
     for name, gate in tree.gates.items():
@@ -22,7 +24,7 @@ def write_galileo(tree: FaultTree, mission_time: float) -> str:
         lines.append(f"{names[name]} {_word(name, gate)} {inputs};")
     for name, event in tree.events.items():
         if not event.modes:
-            lines.append(f"{names[name]} {_attributes(event, mission_time)};")
+            lines.append(f"{names[name]} {_attributes(name, event)};")
             continue
         lifetime = event.lifetime
         if not isinstance(lifetime, Erlang) or lifetime.phases > 1:
@@ -31,7 +33,7 @@ def write_galileo(tree: FaultTree, mission_time: float) -> str:
         lines += [f"{names[name]} or {modes};", f"{names[name + ' fails once']} mutex {modes};"]
         for mode, share in event.modes:
             part = Event(Erlang(lifetime.rate * share), event.dormancy)
-            lines.append(f"{names[f'{name}.{mode}']} {_attributes(part, mission_time)};")
+            lines.append(f"{names[f'{name}.{mode}']} {_attributes(name, part)};")
     return "\n".join(lines) + "\n"
 
 
@@ -45,14 +47,16 @@ def _word(name: str, gate: Gate) -> str:
     return WRITTEN_AS[gate.kind]
 
 
-def _attributes(event: Event, mission_time: float) -> str:
+def _attributes(name: str, event: Event) -> str:
     match event.lifetime:
         case Erlang(rate, phases):
             given = {"lambda": rate} | ({"phases": phases} if phases > 1 else {})
-        case Weibull(shape, scale):
+        case Weibull(shape, scale, 0):
             given = {"shape": shape, "rate": scale}
         case LognormalLife(mu, sigma):
             given = {"mean": mu, "stddev": sigma}
-        case other:
-            given = {"prob": float(other.odds(mission_time)[0])}
+        case Fixed(probability):
+            given = {"prob": float(probability)}
+        case _:
+            raise ValueError(f"Galileo cannot say how '{name}' changes with time; Open-PSA can")
     return " ".join(f"{key}={value!r}" for key, value in (given | {"dorm": event.dormancy}).items())

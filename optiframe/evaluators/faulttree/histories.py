@@ -29,7 +29,7 @@ def run_histories(
     `lives[rows[node]]` is how long an event lasts while awake, or 0 where a coin comes up heads.
     An event uses up its life at `paces[node]` while dormant, and not at all while it is held.
     """
-    results = np.empty((len(m.outputs), trials), np.float32)
+    results = np.empty((len(m.outputs), trials), lives.dtype)
     states = np.zeros((2, m.state_bytes), np.uint8)
     ageing = np.zeros((2, len(m.events)))
     _run(m, scratch_for(m), lives, rows, paces, mission_time, states, ageing, results)
@@ -62,12 +62,11 @@ def _run(
             event, wait = _next_failure(m, s, states, paces, ageing)
             now += wait
         for index, node in enumerate(m.outputs):
-            time = np.float32(np.inf)
+            results[index, trial] = np.inf
             if state[node] == FAILED:
-                time = np.float32(s.times[node] / mission_time if mission_time else 0.0)
+                results[index, trial] = s.times[node] / mission_time if mission_time else 0.0
                 for _ in range(s.rounds[node]):
-                    time = np.nextafter(time, np.float32(2))
-            results[index, trial] = time
+                    results[index, trial] = np.nextafter(results[index, trial], np.float32(2))
 
 
 @lean_kernel

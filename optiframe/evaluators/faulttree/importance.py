@@ -2,9 +2,9 @@
 
 With order, dormancy and negation ignored, a dynamic tree becomes a static one that fails whenever
 it does. Trials are drawn *given* that the static tree fails, exactly, from its decision diagram.
-Where failures are still scarce among those, or the diagram is too large, the odds and timing of
-each leaf are tilted by the cross-entropy method. The untilted law stays in the mixture, which
-bounds every weight.
+As a last resort, the odds and timing of each leaf can be tilted by the cross-entropy method. The
+untilted law stays in the mixture, which bounds every weight, and so do laws that even out the cut
+sets.
 """
 
 from __future__ import annotations
@@ -69,28 +69,32 @@ class Sampler:
         # failures, and report them as all there are.
         self._tilts_timing = all(simulator.graph.kinds[n] != PPAND for n in simulator.nodes)
         self.laws = [self._natural]
-        if self._diagram.root == 1:
-            self.laws += _ladder(odds)
-        self.spread = np.inf  # a trial's standard deviation over the mean, from the pilot
-        if self.ceiling > 0:
-            self._adapt()
 
-    def _adapt(self) -> None:
-        base = list(self.laws)
-        best = base
+    def tilt(self) -> None:
+        """Add laws under which failure is common, learnt from pilot trials."""
+        odds = self._natural.odds
+        if self._diagram.root == 1:
+            base = [self._natural, *_ladder(odds)]
+        else:
+            evened = (
+                _odds_from(np.minimum(odds[:, 0] ** power, 0.5), odds) for power in (0.5, 0.1)
+            )
+            base = [self._natural, *map(_Law, evened)]
+        self.laws = best = base
+        least_spread = np.inf
         size = max(min(_PILOT, 4 * self._simulator.batch), len(base) * BLOCK)
         for attempt in range(_ROUNDS + 1):
             batches = list(self.batches(size, f"pilot {attempt}"))
             scores = np.concatenate([batch.scores for batch in batches])
             if not scores.any():
                 self.laws = [*base, self._exploring(attempt)]
-                best = self.laws if np.isinf(self.spread) else best
+                best = self.laws if np.isinf(least_spread) else best
                 continue
             scores /= scores.max()
             effective = scores.sum() ** 2 / (scores**2).sum()
             spread = float(scores.std() / scores.mean())
-            if spread < self.spread or attempt == _ROUNDS:
-                best, self.spread = self.laws, spread
+            if spread < least_spread or attempt == _ROUNDS:
+                best, least_spread = self.laws, spread
             if effective > _SCARCE * len(scores):
                 break
             bins = np.hstack([batch.bins for batch in batches])

@@ -38,6 +38,7 @@ from optiframe.evaluators.streams import scramble
 _MOST_STATE_BYTES = 2**28
 _MOST_PHASES = 255
 _EDGES_A_STATE = 24
+MOST_RECORDED_COINS = 64
 
 chain_cache: Memo[Chain | None] = Memo(capacity=2**28)
 
@@ -64,13 +65,12 @@ class MarkovModule:
     def __init__(
         self, graph: Graph, outputs: Sequence[int], events: Mapping[str, Event], most_states: int
     ) -> None:
-        self._graph = graph
+        self._graph, self.outputs = graph, outputs
         self._nodes = graph.closure(outputs)
         self._most_states = most_states
         self._ageing = [
             n for n in self._nodes if graph.kinds[n] == g.EVENT and n not in graph.ageless
         ]
-        self._coins = [(i, n) for i, n in enumerate(self._nodes) if graph.kinds[n] == g.CHANCE]
         phases = {node: self._erlang(node, events).phases for node in self._ageing}
         negated = graph.negated(self._nodes)
         self._machine = pack(graph, self._nodes, outputs, phases)
@@ -91,16 +91,15 @@ class MarkovModule:
 
     def chain(self, events: Mapping[str, Event], time: float) -> Chain:
         """Raises TooLarge past the limit on states."""
-        heads = np.zeros(len(self._nodes))
-        for index, node in self._coins:
-            heads[index] = self._graph.lifetime(node, events).odds(time)[0]
+        heads = heads_of(self._graph, self._nodes, events, time)
         chain = chain_cache.get(
             (self._key, heads.tobytes()),
             lambda: self._explore(heads),
             size=lambda found: 32 * len(found.sources) if found else 0,
         )
         if chain is None:
-            raise TooLarge(f"its Markov chain has over {self._state_limit:,} states")
+            limit = _state_limit(self._machine, self._most_states)
+            raise TooLarge(f"its Markov chain has over {limit:,} states")
         return chain
 
     def probabilities(self, events: Mapping[str, Event], time: float) -> Floats:
@@ -110,39 +109,73 @@ class MarkovModule:
         exposures = np.column_stack([awake, dormant]).ravel() * time
         return outcome_probabilities(self.chain(events, time), exposures)
 
-    @property
-    def _state_limit(self) -> int:
-        return min(self._most_states, _MOST_STATE_BYTES // self._machine.state_bytes)
-
     def _explore(self, heads: Floats) -> Chain | None:
         phases, cold, negated = self._traits
-        room = 1024  # most chains are small, and touching a large table costs more than they do
-        while True:
-            room = min(room, self._state_limit)
-            store = _Store(
-                states=np.empty((room + 1, self._machine.state_bytes), np.uint8),
-                table=np.zeros(1 << (2 * room).bit_length(), np.int32),
-                edges=np.empty((room * _EDGES_A_STATE, 3), np.int32),
-                weights=np.empty(room * _EDGES_A_STATE),
-                counts=np.zeros(3, np.int64),
+        try:
+            found = explore(self._machine, heads, phases, cold, self._most_states)
+        except TooLarge:
+            return None
+        return Chain.of(found.edges, found.weights, outcomes(self._machine, found.states, negated))
+
+
+def heads_of(graph: Graph, nodes: list[int], events: Mapping[str, Event], time: float) -> Floats:
+    """For each node that has a coin, the chance that it says "fail"."""
+    coins = ((graph.kinds[node] == g.CHANCE, node) for node in nodes)
+    return np.array([graph.lifetime(n, events).odds(time)[0] if has else 0.0 for has, n in coins])
+
+
+def _state_limit(machine: Machine, most_states: int) -> int:
+    return min(most_states, _MOST_STATE_BYTES // machine.state_bytes)
+
+
+def explore(
+    machine: Machine,
+    heads: Floats,
+    phases: Array,
+    cold: Array,
+    most_states: int,
+    *,
+    with_tosses: bool = False,
+) -> StateSpace:
+    """Every state that can be reached. A pPAND listed among the machine's events has an edge for
+    the closing of its window. Raises TooLarge."""
+    limit = _state_limit(machine, most_states)
+    room = 1024  # most chains are small, and touching a large table costs more than they do
+    while True:
+        room = min(room, limit)
+        store = StateSpace(
+            states=np.empty((room + 1, machine.state_bytes), np.uint8),
+            table=np.zeros(1 << (2 * room).bit_length(), np.int32),
+            edges=np.empty((room * _EDGES_A_STATE, 3), np.int32),
+            weights=np.empty(room * _EDGES_A_STATE),
+            tosses=np.zeros((room * _EDGES_A_STATE * with_tosses, 2), np.uint64),
+            coin_numbers=np.cumsum(machine.kinds == g.CHANCE) - 1,
+            counts=np.zeros(3, np.int64),
+        )
+        if _explore(machine, store, heads, phases, cold):
+            states, edges = store.counts[:2]
+            return store._replace(
+                states=store.states[:states],
+                edges=store.edges[:edges],
+                weights=store.weights[:edges],
+                tosses=store.tosses[:edges],
             )
-            if _explore(self._machine, store, heads, phases, cold):
-                states, edges = store.counts[:2]
-                outcomes = _outcomes(self._machine, store.states[:states], negated)
-                return Chain.of(store.edges[:edges], store.weights[:edges], outcomes)
-            if room == self._state_limit:
-                return None
-            room *= 32
+        if room == limit:
+            raise TooLarge(f"it has over {limit:,} states")
+        room *= 32
 
 
-class _Store(NamedTuple):
+class StateSpace(NamedTuple):
     """An edge is (source, target, 2 * event + dormant); those from START give the first states.
+    `tosses`, if kept, has two sets of bits for each edge: the coins tossed, and those that fail.
     `counts` holds the numbers of states, of edges, and of reactions tried."""
 
     states: Array
     table: Array
     edges: Array
     weights: Array
+    tosses: Array
+    coin_numbers: Array
     counts: Array
 
 
@@ -174,7 +207,7 @@ def _forget(m: Machine, state: Array, seen: Array, stack: Array) -> None:
 
 
 @lean_kernel
-def _record(store: _Store, source: int, cause: int, weight: float) -> bool:
+def _record(store: StateSpace, source: int, cause: int, weight: float) -> bool:
     """Add an edge to the state in the first spare row. False if there is no room."""
     count = store.counts[0]
     words = store.states[count].view(np.uint64)
@@ -204,7 +237,7 @@ def _record(store: _Store, source: int, cause: int, weight: float) -> bool:
 @lean_kernel
 def _branch(
     m: Machine,
-    store: _Store,
+    store: StateSpace,
     s: Scratch,
     heads: Floats,
     work: tuple[Array, Array, Array],
@@ -234,6 +267,10 @@ def _branch(
             _forget(m, target, seen, stack)
             if not _record(store, source, cause, weight):
                 return False
+            for coin in tossed[: depth if len(store.tosses) else 0]:
+                bit = np.uint64(1) << np.uint64(store.coin_numbers[coin] % MOST_RECORDED_COINS)
+                store.tosses[store.counts[1] - 1, 0] |= bit
+                store.tosses[store.counts[1] - 1, 1] |= bit * np.uint64(s.coins[coin])
         while depth and s.coins[tossed[depth - 1]] == 0:
             depth -= 1
             s.coins[tossed[depth]] = -1
@@ -243,7 +280,7 @@ def _branch(
 
 
 @kernel
-def _explore(m: Machine, store: _Store, heads: Floats, phases: Array, cold: Array) -> bool:
+def _explore(m: Machine, store: StateSpace, heads: Floats, phases: Array, cold: Array) -> bool:
     s = scratch_for(m)
     count = len(m.kinds)
     work = np.zeros(count, np.uint8), np.zeros(2 * count, np.int32), np.zeros(count, np.int32)
@@ -255,7 +292,7 @@ def _explore(m: Machine, store: _Store, heads: Floats, phases: Array, cold: Arra
 @lean_kernel
 def _expand(
     m: Machine,
-    store: _Store,
+    store: StateSpace,
     s: Scratch,
     heads: Floats,
     work: tuple[Array, Array, Array],
@@ -268,6 +305,8 @@ def _expand(
         for index in range(len(m.events)):
             event = np.int64(m.events[index])
             if state[event] != UP:
+                continue
+            if m.kinds[event] == g.PPAND and state[m.links[m.starts[event, INPUTS]]] != FAILED:
                 continue
             dormant = not is_awake(m, state, event)
             if dormant and cold[index]:
@@ -287,9 +326,9 @@ def _expand(
 
 
 @kernel
-def _outcomes(m: Machine, states: Array, negated: Array) -> Array:
+def outcomes(m: Machine, states: Array, negated: Array) -> Array:
     """Which outputs count as failed if the mission ends in each state."""
-    outcomes = np.zeros(len(states), np.int64)
+    found = np.zeros(len(states), np.int64)
     failed = np.zeros(len(m.kinds), np.bool_)
     for row in range(len(states)):
         for node in range(len(m.kinds)):
@@ -303,5 +342,5 @@ def _outcomes(m: Machine, states: Array, negated: Array) -> Array:
                 needed = 1 if kind == g.OR else last - first if kind == g.AND else m.values[node]
                 failed[node] = count == 0 if kind == g.NOT else count >= needed
         for bit in range(len(m.outputs)):
-            outcomes[row] |= np.int64(failed[m.outputs[bit]]) << bit
-    return outcomes
+            found[row] |= np.int64(failed[m.outputs[bit]]) << bit
+    return found

@@ -12,7 +12,9 @@ from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, Lifetime
 MONOTONE = frozenset({"and", "or", "at_least"})
 NEGATING = frozenset({"not", "nand", "nor", "xor"})
 PRIORITY = frozenset({"pand", "pand_exclusive", "por", "por_exclusive", "ppand"})
-DEPENDENCIES = frozenset({"fdep", "pdep"})
+#: A common cause is an fdep whose trigger is awake whenever one of its dependents is.
+COMMON_CAUSE = "common cause"
+DEPENDENCIES = frozenset({"fdep", "pdep", COMMON_CAUSE})
 RESTRICTIONS = frozenset({"seq", "mutex"})
 #: These act on other nodes and have no output, so a parent drops them from its inputs.
 RULES = DEPENDENCIES | RESTRICTIONS
@@ -74,6 +76,12 @@ class FaultTree:
     @cached_property
     def spares(self) -> dict[str, Gate]:
         return {name: gate for name, gate in self.gates.items() if gate.kind == "spare"}
+
+    @cached_property
+    def common_causes(self) -> dict[str, tuple[str, ...]]:
+        """What each common cause strikes. One that strikes other causes comes after them."""
+        rules = (rule for rule in self.rules.values() if rule.kind == COMMON_CAUSE)
+        return {rule.inputs[0]: rule.inputs[1:] for rule in rules}
 
     def inputs(self, name: str) -> tuple[str, ...]:
         """What a node's failure is computed from."""

@@ -12,9 +12,10 @@ from pathlib import Path
 from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.evaluators.faulttree import common_cause
 from optiframe.evaluators.faulttree.definitions import Definitions
-from optiframe.evaluators.faulttree.lifetimes import Fixed, Lifetime, Unavailability
+from optiframe.evaluators.faulttree.lifetimes import Fixed
 from optiframe.evaluators.faulttree.model import Event, Gate
 from optiframe.evaluators.faulttree.openpsa_expressions import Expression, parse
+from optiframe.evaluators.faulttree.openpsa_lifetimes import lifetime_of, share_of
 from optiframe.inputs.limits import NESTING, TREE_NODES
 from optiframe.inputs.xml_file import Element, read_xml
 
@@ -138,7 +139,7 @@ class _Reader:
             self._constant(entry.name, next(iter(_content(element)), None), element)
         else:
             expression = self._expression(_only_content(element, "probability"), entry.scope)
-            self.found.define(entry.name, Event(expression.lifetime()), element.fault())
+            self.found.define(entry.name, Event(lifetime_of(expression)), element.fault())
 
     def _constant(self, name: str, constant: Element | None, place: Element) -> None:
         value = constant.required("value") if constant else "false"
@@ -200,7 +201,7 @@ class _Reader:
         distributions = [part for part in element.children if part.tag == "distribution"]
         if len(distributions) != 1:
             raise element.error("needs exactly one <distribution>")
-        total = self._expression(_only_content(distributions[0], "expression"), scope)
+        total = lifetime_of(self._expression(_only_content(distributions[0], "expression"), scope))
         try:
             model = element.required("model")
             factors = self._factors(group, common_cause.first_level(model, len(members)))
@@ -213,7 +214,7 @@ class _Reader:
         for size, share in shares.items():
             for chosen in combinations(members, size):
                 name = f"[{' '.join(chosen)}]"
-                self.found.define(name, Event(_scaled(total, share)), element.fault())
+                self.found.define(name, Event(share_of(total, share)), element.fault())
                 for member in chosen:
                     causes[member].append(name)
         for member, names in causes.items():
@@ -231,12 +232,6 @@ class _Reader:
                 factors[level] = value.probability(0)
                 level += 1
         return factors
-
-
-def _scaled(total: Expression, share: float) -> Lifetime:
-    if total.constant is not None:
-        return Fixed(share * total.probability(0))
-    return Unavailability(lambda time: share * total.probability(time))
 
 
 def _whole(element: Element, attribute: str) -> int:

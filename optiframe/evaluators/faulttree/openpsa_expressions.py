@@ -6,17 +6,11 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 
 from optiframe.core.variables import number
-from optiframe.evaluators.faulttree.lifetimes import (
-    Erlang,
-    Fixed,
-    Lifetime,
-    Unavailability,
-    Weibull,
-)
+from optiframe.evaluators.faulttree.lifetimes import Weibull
 from optiframe.inputs.limits import NESTING
 from optiframe.inputs.xml_file import Element
 
@@ -36,7 +30,7 @@ def _glm(on_demand: float, rate: float, repair: float, time: float) -> float:
 def _weibull(scale: float, shape: float, shift: float, time: float) -> float:
     if scale <= 0 or shape <= 0:
         raise ValueError("its scale and shape must be above 0")
-    return Weibull(shape, scale).odds(max(time - shift, 0))[0]
+    return Weibull(shape, scale, shift).odds(time)[0]
 
 
 def _periodic_test(*arguments: float) -> float:
@@ -128,18 +122,31 @@ class Expression:
             raise self.element.error(f"a probability must be from 0 to 1, not {value:g}")
         return value
 
-    def lifetime(self) -> Lifetime:
-        if self.constant is not None:
-            return Fixed(self.probability(0))
-        *settings, clock = self.arguments or (self,)
-        constants = [each.constant for each in settings if each.constant is not None]
-        if len(constants) == len(settings) and clock.element.tag == "system-mission-time":
-            self.at(1)  # so that a bad constant is refused now
-            if self.element.tag == "exponential":
-                return Erlang(constants[0])
-            if self.element.tag == "Weibull" and constants[2] == 0:
-                return Weibull(constants[1], constants[0])
-        return Unavailability(self.probability)
+    @cached_property
+    def line(self) -> tuple[float, float] | None:
+        """Its slope and its value at time 0, if it is plainly a straight line in time."""
+        tag = self.element.tag
+        if self.constant is not None or tag == "system-mission-time":
+            return (1.0, 0.0) if self.constant is None else (0.0, self.constant)
+        varying = [each for each in self.arguments if each.constant is None]
+        lines = [each.line for each in self.arguments if each.line]
+        if len(lines) < len(self.arguments):
+            return None
+        if tag in ("add", "sub", "neg"):
+            return _FUNCTIONS[tag](*(slope for slope, _ in lines)), self.at(0)
+        if (tag == "mul" and len(varying) == 1) or (
+            tag == "div" and varying == [self.arguments[0]]
+        ):
+            start, pairs = self.at(0), zip(self.arguments, lines, strict=True)
+            return _FUNCTIONS[tag](*(line[each not in varying] for each, line in pairs)), start
+        return None
+
+    @cached_property
+    def has_repair(self) -> bool:
+        tag, arguments = self.element.tag, self.arguments
+        mended = tag == "GLM" and len(arguments) > 2 and arguments[2].constant != 0
+        is_own = bool(arguments) and (mended or tag == "periodic-test")
+        return is_own or any(each.has_repair for each in arguments)
 
 
 def parse(

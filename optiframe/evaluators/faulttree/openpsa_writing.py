@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+import warnings
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from optiframe.evaluators.faulttree.lifetimes import Erlang, Lifetime, Weibull
+from optiframe.core.errors import OptiframeWarning
+from optiframe.evaluators.faulttree.lifetimes import Ageing, Erlang, Lifetime, Scaled, Weibull
 from optiframe.evaluators.faulttree.model import MONOTONE, NEGATING, FaultTree, Gate
+from optiframe.evaluators.faulttree.openpsa_expressions import Expression
+from optiframe.evaluators.faulttree.openpsa_lifetimes import Formula
 from optiframe.evaluators.faulttree.written_names import WrittenNames
+from optiframe.inputs.limits import TREE_NODES
 
 # The format keeps dots for paths, and has no spaces or empty names.
 _FORBIDDEN = re.compile(r"^(?=\d)|[^\w-]|^-|-$|-(?=-)|^\Z", re.ASCII)
@@ -41,7 +46,7 @@ def write_openpsa(tree: FaultTree, mission_time: float) -> str:
         _formula(define(gates, "define-gate", name), gate, [identifiers[n] for n in gate.inputs])
     data = SubElement(root, "model-data")
     for name, event in tree.events.items():
-        _probability(define(data, "define-basic-event", name), event.lifetime, mission_time)
+        _probability(define(data, "define-basic-event", name), name, event.lifetime, mission_time)
     ElementTree.indent(root)
     return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
 
@@ -66,16 +71,46 @@ def _formula(parent: Element, gate: Gate, inputs: list[str]) -> None:
         SubElement(parent, "event", name=name)
 
 
-def _probability(parent: Element, lifetime: Lifetime, mission_time: float) -> None:
+def _number(parent: Element, value: float) -> None:
+    SubElement(parent, "float", value=repr(float(value)))
+
+
+def _probability(parent: Element, name: str, lifetime: Lifetime, mission_time: float) -> None:
     match lifetime:
         case Erlang(rate, 1):
             tag, numbers = "exponential", [rate]
-        case Weibull(shape, scale):
-            tag, numbers = "Weibull", [scale, shape, 0]
+        case Weibull(shape, scale, shift):
+            tag, numbers = "Weibull", [scale, shape, shift]
+        case Scaled(share, whole):
+            product = SubElement(parent, "mul")
+            _number(product, share)
+            return _probability(product, name, whole, mission_time)
+        case Formula(expression):
+            return _expression(parent, expression)
         case _:
-            SubElement(parent, "float", value=repr(float(lifetime.odds(mission_time)[0])))
-            return
+            if isinstance(lifetime, Ageing):
+                remark = (
+                    f"Open-PSA has no lifetime like that of '{name}', so it is written as its "
+                    f"probability at {mission_time:g}, and holds for no other mission time"
+                )
+                warnings.warn(remark, OptiframeWarning, stacklevel=2)
+            return _number(parent, lifetime.odds(mission_time)[0])
     law = SubElement(parent, tag)
     for value in numbers:
-        SubElement(law, "float", value=repr(float(value)))
+        _number(law, value)
     SubElement(law, "system-mission-time")
+    return None
+
+
+def _expression(parent: Element, expression: Expression) -> None:
+    pending = [(parent, expression)]
+    for count, (holder, each) in enumerate(pending):
+        if count > TREE_NODES or (each.constant is None and each.element.tag == "histogram"):
+            raise ValueError(
+                f"the expression on line {each.element.line} is too intricate to write"
+            )
+        if each.constant is not None:
+            _number(holder, each.constant)
+        else:
+            element = SubElement(holder, each.element.tag)
+            pending += [(element, argument) for argument in each.arguments]

@@ -21,9 +21,11 @@ from optiframe.evaluators.faulttree.lowering import FALSE, TRUE, Builder
 from optiframe.evaluators.faulttree.markov import MarkovModule
 from optiframe.evaluators.faulttree.model import Event, postorder
 from optiframe.evaluators.faulttree.modules import Modules
+from optiframe.evaluators.faulttree.standby import Part, Unit, Vote
 from optiframe.evaluators.faulttree.transient import TooLarge
 
 _MOST_JOINT_OUTPUTS = 6
+_MOST_STANDBY_NODES = 600
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,12 @@ class ChainPart:
 
 @dataclass(frozen=True)
 class SimulatedPart:
+    """A module with no Markov chain, for `reason`. A lone group of spares is integrated first."""
+
     node: int
     variable: int
     reason: str
+    is_lone_standby: bool
 
 
 class Plan:
@@ -128,7 +133,10 @@ class _Planner(Builder):
         for node in postorder([self.source.top], lambda n: () if n in whole else self._children(n)):
             if node in whole and (reason := self._by_chain([node])):
                 self.formulas[node] = self.graph.add(g.EVENT)
-                self.plan.simulated.append(SimulatedPart(node, self.formulas[node], reason))
+                is_lone = bool(self.most_states) and _is_lone_standby(self.source, node)
+                self.plan.simulated.append(
+                    SimulatedPart(node, self.formulas[node], reason, is_lone)
+                )
 
     def _by_chain(self, outputs: list[int]) -> str | None:
         """Give `outputs` their formulas from a Markov chain, or say why that cannot be."""
@@ -167,6 +175,39 @@ class _Planner(Builder):
         if kind in (g.NOT, g.UNLESS):
             inputs[-1] = self.negation(inputs[-1])
         return self.all_of(inputs)
+
+
+def _is_lone_standby(graph: Graph, root: int) -> bool:
+    """Whether it is a spare gate over static, coherent units that share nothing."""
+    nodes = graph.closure([root])
+    below = [node for node in nodes if node != root and node not in graph.inputs[root]]
+    return (
+        graph.kinds[root] == g.SPARE
+        and len(nodes) <= _MOST_STANDBY_NODES
+        and sum(len(graph.inputs[node]) for node in nodes) == len(nodes) - 1
+        and all(
+            graph.kinds[node] in (g.AND, g.OR, g.AT_LEAST)
+            or (graph.kinds[node] in (g.EVENT, g.CHANCE) and not graph.inputs[node])
+            for node in below
+        )
+        and not any(node in graph.triggers for node in below)
+    )
+
+
+def standby_units(graph: Graph, root: int, events: Mapping[str, Event]) -> list[Unit] | None:
+    """The inputs of a lone spare gate; None unless all their lifetimes can be integrated."""
+    lifetimes = (graph.lifetime(n, events) for n in graph.closure([root]) if n in graph.names)
+    if not all(each.is_closed_form for each in lifetimes):
+        return None
+
+    def unit(node: int, *, is_primary: bool) -> Unit:
+        if not (inputs := graph.inputs[node]):
+            return Part(graph.lifetime(node, events), 0 if is_primary else graph.pace(node, events))
+        needed = {g.OR: 1, g.AND: len(inputs)}.get(graph.kinds[node], int(graph.values[node]))
+        return Vote(needed, tuple(unit(each, is_primary=is_primary) for each in inputs))
+
+    units = graph.inputs[root]
+    return [unit(graph.inputs[each][0], is_primary=each == units[0]) for each in units]
 
 
 def _clusters(graph: Graph) -> dict[int, int]:

@@ -18,7 +18,7 @@ from optiframe.core.variables import Choice, Integer, Variable
 from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.checks import tree_faults
 from optiframe.evaluators.faulttree.components import Expander
-from optiframe.evaluators.faulttree.copies import own_nodes, replicate
+from optiframe.evaluators.faulttree.copies import Copies, own_nodes, replicate
 from optiframe.evaluators.faulttree.definitions import Definitions
 from optiframe.evaluators.faulttree.galileo import read_galileo
 from optiframe.evaluators.faulttree.lifetimes import NEVER_FAILS, Fixed
@@ -55,7 +55,7 @@ class CopiesSection(WithResources):
     copies: Annotated[list[Count], OneOrMore, Field(min_length=1, max_length=2)]
     needed: Count = 1
     mode: Annotated[list[Literal["active", "standby"]], OneOrMore, Field(min_length=1)] = ["active"]
-    dormancy: NonNegative = 0.0
+    dormancy: NonNegative | None = None
     beta: Probability = 0.0
     grade: Annotated[Label, name_of("choice")] | None = None
 
@@ -66,6 +66,9 @@ class CopiesSection(WithResources):
                 f"copies must run upwards from at least 'needed' to at most {_MOST_COPIES}"
             )
         return self
+
+    def chosen(self, count: int, mode: str) -> Copies:
+        return Copies(count, self.needed, mode == "standby", self.dormancy, self.beta)
 
 
 class FaultTreeFile(TreeFile, Parts):
@@ -151,7 +154,8 @@ class FaultTreeProblem(TreeProblem):
                 if name not in found.places:
                     raise ValueError(unknown("event or gate", name, found.places))
                 if not faults:
-                    replicate(found.copy(), name, 2, 1, None, group.beta)
+                    is_standby = "standby" in group.mode
+                    replicate(found.copy(), name, Copies(2, 1, is_standby, beta=group.beta))
             except ValueError as error:
                 faults.append(self._document.fault(("redundancy", name), str(error)))
         if faults:
@@ -214,8 +218,7 @@ class FaultTreeProblem(TreeProblem):
         for name in self._innermost_first(found):
             group = self._redundancy[name]
             mode = design.get(f"{name}.mode") or group.mode[0]
-            dormancy = group.dormancy if mode == "standby" else None
-            replicate(found, name, design[f"{name}.copies"], group.needed, dormancy, group.beta)
+            replicate(found, name, group.chosen(design[f"{name}.copies"], mode))
         return found.tree()
 
     def _innermost_first(self, found: Definitions) -> list[str]:

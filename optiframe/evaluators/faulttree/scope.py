@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from optiframe.evaluators.faulttree.model import (
+    COMMON_CAUSE,
     DEPENDENCIES,
     PRIORITY,
     RESTRICTIONS,
@@ -12,6 +14,9 @@ from optiframe.evaluators.faulttree.model import (
     FaultTree,
     postorder,
 )
+
+NO_FAILURE_TIME = "'{}' is repaired or tested, so it has no one moment of failure"
+_READ_TIMES = PRIORITY | RESTRICTIONS | {"spare"}
 
 
 def dependencies_on(tree: FaultTree) -> dict[str, list[str]]:
@@ -69,6 +74,12 @@ def activators(tree: FaultTree, nodes: list[str]) -> dict[str, list[str]]:
         owners = next((found[node] for node in parts if node in found), None)
         if owners:
             found.update({n: list(owners) for n in parts if n not in found and n not in awake})
+    bearing = set(nodes)
+    for cause, struck in tree.common_causes.items():
+        parts = [each for each in struck if each in bearing]
+        if parts and all(each in found for each in parts):
+            owners = list(dict.fromkeys(unit for each in parts for unit in found[each]))
+            found.update(dict.fromkeys(tree.below([cause]), owners))
     return dict(found)
 
 
@@ -84,20 +95,31 @@ def never_woken(tree: FaultTree) -> list[str]:
     ]
 
 
+def timed(tree: FaultTree, nodes: Iterable[str]) -> list[str]:
+    """What the dynamic gates and restrictions among `nodes` read the moment of failure of."""
+    readers = [n for n in nodes if n in tree.gates and tree.gates[n].kind in _READ_TIMES]
+    triggered = dependencies_on(tree)
+    return postorder(readers, lambda name: (*_sources(tree, name), *triggered.get(name, ())))
+
+
+def first_recovering(tree: FaultTree, nodes: Iterable[str]) -> str | None:
+    """An event among `nodes` that does not stay failed."""
+    events = (name for name in nodes if name in tree.events)
+    return next((name for name in events if not tree.events[name].lifetime.is_permanent), None)
+
+
 def untimed_dependents(tree: FaultTree, nodes: list[str]) -> set[str]:
     """Dependents that no gate reads the order of, so that each is simply "it or its trigger"."""
     triggered = dependencies_on(tree)
     if not triggered:
         return set()
+    untimed = set(triggered) - set(timed(tree, nodes))
 
     def causes(name: str) -> tuple[str, ...]:
-        return (*_sources(tree, name), *triggered.get(name, ()))
+        return (*_sources(tree, name), *(triggered[name] if name in untimed else ()))
 
-    timed_kinds = PRIORITY | RESTRICTIONS | {"spare"}
-    readers = [n for n in nodes if n in tree.gates and tree.gates[n].kind in timed_kinds]
-    untimed = set(triggered) - set(postorder(readers, causes))
     try:
-        postorder(untimed, lambda n: causes(n) if n in untimed else _sources(tree, n), acyclic=True)
+        postorder(untimed, causes, acyclic=True)
     except Cycle:
         return set()
     return untimed
@@ -114,16 +136,33 @@ def pruned(tree: FaultTree) -> FaultTree:
         if name in tree.gates
     }
     triggered = dependencies_on(tree)
-    for name in sorted(untimed_dependents(tree, names)):
+    waking = activators(tree, names)
+    # Other formats keep a trigger awake, so a common cause that is dormant joins its dependents.
+    dormant = [
+        each
+        for cause, struck in tree.common_causes.items()
+        if any(n in waking and n in events and events[n].dormancy != 1 for n in tree.below([cause]))
+        for each in struck
+    ]
+    untimed = untimed_dependents(tree, names)
+    held = set(tree.below(name for name, rule in tree.rules.items() if rule.kind in RESTRICTIONS))
+    for name in sorted({*untimed, *dormant}.intersection(events)):
         rules = [tree.gates[rule] for rule in triggered[name]]
-        if name in events and not events[name].modes and all(r.kind == "fdep" for r in rules):
+        if name in untimed:
+            is_plain = all(rule.kind != "pdep" for rule in rules)
+        else:
+            is_plain = name not in held and all(rule.kind == COMMON_CAUSE for rule in rules)
+        if is_plain and not events[name].modes:
             events[f"{name} (itself)"] = events.pop(name)
             causes = (f"{name} (itself)", *(rule.inputs[0] for rule in rules))
             gates[name] = rules[0]._replace(kind="or", inputs=causes)
+        elif name in dormant:
+            raise ValueError(f"no format can express the dormant common cause of '{name}'")
     for name, rule in list(gates.items()):
         if rule.kind in DEPENDENCIES:
             dependents = [each for each in rule.inputs[1:] if each in events]
-            gates[name] = rule._replace(inputs=(rule.inputs[0], *dependents))
+            kind = "pdep" if rule.kind == "pdep" else "fdep"
+            gates[name] = rule._replace(kind=kind, inputs=(rule.inputs[0], *dependents))
             if not dependents:
                 del gates[name]
     return FaultTree(tree.top, events, gates)

@@ -178,11 +178,12 @@ def _is_due(m: Machine, state: Array, event: int) -> bool:
 
 @lean_kernel
 def fail_alone(m: Machine, state: Array, s: Scratch, event: int, now: float) -> int:
-    """An event's failure and its direct effects, short of any dependent's."""
+    """An event's failure and its direct effects, short of any dependent's. A pPAND in place of
+    the event means that its window closes."""
     if event == START:
         s.marks[:] = _STALE
     else:
-        _set(m, state, s, event, FAILED, now, 0)
+        _set(m, state, s, event, SAFE if m.kinds[event] == g.PPAND else FAILED, now, 0)
     return int(_settle(m, state, s, now, 0))
 
 

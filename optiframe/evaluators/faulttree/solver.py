@@ -13,14 +13,16 @@ from optiframe.core.arrays import Floats
 from optiframe.core.metrics import EXACT, SIMULATION, UPPER_BOUND
 from optiframe.evaluators.faulttree import graph as g
 from optiframe.evaluators.faulttree import markov
+from optiframe.evaluators.faulttree.diagram import Diagram
 from optiframe.evaluators.faulttree.graph import Graph
 from optiframe.evaluators.faulttree.lifetimes import Ageing
 from optiframe.evaluators.faulttree.lowering import lower
 from optiframe.evaluators.faulttree.markov import MarkovModule
 from optiframe.evaluators.faulttree.memo import Memo
 from optiframe.evaluators.faulttree.model import DEPENDENCIES, PRIORITY, Event, FaultTree
-from optiframe.evaluators.faulttree.plan import Plan
+from optiframe.evaluators.faulttree.plan import Plan, SimulatedPart, standby_units
 from optiframe.evaluators.faulttree.simulation import Effort, Simulated, estimate, estimate_plainly
+from optiframe.evaluators.faulttree.standby import all_spent
 from optiframe.evaluators.faulttree.transient import TooLarge
 from optiframe.evaluators.faulttree.trials import Simulator
 
@@ -48,12 +50,14 @@ class Settings:
 
 @dataclass(frozen=True)
 class Solution:
-    """`method` is exact, simulation or upper_bound; `solver` says how, in words."""
+    """`method` is exact, simulation or upper_bound; `solver` says how, in words. `warning` says
+    why the error cannot be trusted, where it cannot."""
 
     value: float
     standard_error: float
     method: str
     solver: str
+    warning: str = ""
 
 
 def solve(tree: FaultTree, time: float, settings: Settings, order: int = g.TOGETHER) -> Solution:
@@ -113,31 +117,67 @@ def variable_odds(
             odds[[plan.row_of[chain.variables[i]] for i in used]] = chain.odds(events, time)[used]
     estimates = {}
     for part in plan.simulated:
-        if settings.method != "auto":
-            raise Unsolvable(f"a dynamic module has no exact answer: {part.reason}")
         if (row := plan.row_of.get(part.variable)) is not None:
-            simulator = Simulator(plan.graph, [part.node], events, time)
-            found = estimate(simulator, settings.seed, settings.effort)
-            estimates[row] = replace(found, method=f"{found.method}, as {part.reason}")
+            estimates[row] = found = solve_part(plan, part, events, time, settings)
             odds[row] = found.value, 1 - found.value
     return odds, estimates
 
 
+def solve_part(
+    plan: Plan, part: SimulatedPart, events: Mapping[str, Event], time: float, settings: Settings
+) -> Simulated:
+    graph = plan.graph
+    if part.is_lone_standby and (units := standby_units(graph, part.node, events)):
+        value = all_spent(units, time, complement=g.NOT in graph.kinds)
+        if value is not None:
+            return Simulated(value, 0.0, "numerical integration")
+    if settings.method != "auto":
+        raise Unsolvable(f"a dynamic module has no exact answer: {part.reason}")
+    found = estimate(Simulator(graph, [part.node], events, time), settings.seed, settings.effort)
+    return replace(found, method=f"{found.method}, as {part.reason}")
+
+
 def _follow(plan: Plan, events: Mapping[str, Event], time: float, settings: Settings) -> Solution:
     odds, estimates = variable_odds(plan, events, time, settings)
-    value = min(plan.diagram.odds(odds)[0], 1.0)
     parts = len(plan.chains) + len(plan.simulated)
     used = ["decision diagram"] * (bool(plan.leaves) or parts != 1)
     used += ["Markov chain"] * bool(plan.chains)
-    used += dict.fromkeys(each.method for each in estimates.values())
+    solver = " + ".join([*used, *dict.fromkeys(each.method for each in estimates.values())])
     if not any(each.standard_error for each in estimates.values()):
-        return Solution(value, 0.0, EXACT, " + ".join(used))
-    slopes = plan.diagram.gradient(odds)
+        return Solution(min(plan.diagram.odds(odds)[0], 1.0), 0.0, EXACT, solver)
+    return _solution_of(_combined(plan.diagram, odds, estimates, solver))
+
+
+def _combined(
+    diagram: Diagram, odds: Floats, estimates: Mapping[int, Simulated], solver: str
+) -> Simulated:
+    """The top's estimate from its modules', which are independent."""
+
+    def top_with(values: Mapping[int, float]) -> float:
+        changed = odds.copy()
+        for row, value in values.items():
+            changed[row] = min(value, 1), max(1 - value, 0)
+        return min(diagram.odds(changed)[0], 1.0)
+
+    # A module in which no failure was seen lies anywhere from 0 to its bound.
+    bounds = {row: each.value for row, each in estimates.items() if each.is_bound}
+    for row, bound in bounds.items():
+        odds[row] = bound / 2, 1 - bound / 2
+    value, slopes = top_with({}), diagram.gradient(odds)
     error = math.hypot(*(slopes[row] * each.standard_error for row, each in estimates.items()))
-    unseen = sum(slopes[row] * each.value for row, each in estimates.items() if each.is_bound)
-    # A module's bound makes the whole a bound only where it is a visible share of it.
-    method = UPPER_BOUND if unseen > 0.01 * value else SIMULATION
-    return Solution(value, error, method, " + ".join(used))
+    if sum(abs(slopes[row]) * bound for row, bound in bounds.items()) > 0.01 * value:
+        seen = (slopes[r] * each.standard_error for r, each in estimates.items() if r not in bounds)
+        worst = top_with({row: bound * (slopes[row] > 0) for row, bound in bounds.items()})
+        found = Simulated(min(worst + 1.645 * math.hypot(*seen), 1), error, solver, is_bound=True)
+    else:
+        found = Simulated(value, error, solver)
+    doubted = {row: each for row, each in estimates.items() if each.doubt}
+    leeway = sum(abs(slopes[row]) * each.at_most for row, each in doubted.items())
+    if leeway <= error / 2:
+        return found
+    worst = top_with({row: each.at_most * (slopes[row] > 0) for row, each in doubted.items()})
+    doubt = next(iter(doubted.values())).doubt
+    return replace(found, doubt=doubt, at_most=max(worst + 1.645 * error, found.value))
 
 
 def _simulate_whole(
@@ -149,7 +189,11 @@ def _simulate_whole(
 
 def _solution_of(found: Simulated) -> Solution:
     method = UPPER_BOUND if found.is_bound else SIMULATION if found.standard_error else EXACT
-    return Solution(found.value, found.standard_error, method, found.method)
+    warning = found.doubt and (
+        f"its error cannot be trusted, as {found.doubt}; it is at most "
+        f"{min(found.at_most, 1):.2g} with 95% confidence. More trials may settle it"
+    )
+    return Solution(found.value, found.standard_error, method, found.method, warning)
 
 
 def _one_chain(

@@ -102,6 +102,7 @@ class TreeProblem(Problem):
             [each.standard_error for each in solutions],
             [each.method for each in solutions],
             [each.solver for each in solutions],
+            [each.warning for each in solutions],
         )
         return Measurements(metrics)
 
@@ -133,10 +134,10 @@ class TreeProblem(Problem):
             problem = self.rebuilt({name: float(draws[sample]) for name, draws in inputs.items()})
             settings = self.settings(seed, final=False)
             settings = replace(settings, effort=replace(settings.effort, trials=32_768))
-            found = analysis.simulated_importance(
-                problem.tree(design), problem.mission_time, settings
-            )
-            values[:, sample] = [found.criticality.get(name, (0.0,))[0] for name in names]
+            found = analysis.criticality(problem.tree(design), problem.mission_time, settings)
+            values[:, sample] = [found.get(name, (0.0,))[0] if found else np.nan for name in names]
+        if np.isnan(values).any():
+            return []
         return exhibits.criticality_spread(dict(zip(names, values, strict=True)))
 
     def rebuilt(self, parameters: Mapping[str, Any]) -> TreeProblem:

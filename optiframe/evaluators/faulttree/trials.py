@@ -37,7 +37,9 @@ class Leaf(NamedTuple):
         """Lives in missions, from the quantile `levels` of the trials in which it `fails`."""
         lives = np.full(len(fails), np.inf, np.float32)
         if isinstance(self.lifetime, Ageing):
-            lives[fails] = np.clip(self.lifetime.quantile(levels) / time, _SHORTEST, self.reach)
+            ages = self.lifetime.quantile(levels, time * self.reach) if time else levels
+            later = np.clip(ages / (time or 1), _SHORTEST, self.reach)
+            lives[fails] = np.where(levels < self.lifetime.odds(0)[0], 0, later)
         else:
             lives[fails] = 0
         return lives
@@ -81,7 +83,7 @@ class Simulator:
     def __init__(
         self, graph: Graph, outputs: Sequence[int], events: Mapping[str, Event], time: float
     ) -> None:
-        self.graph, self.outputs, self.time = graph, outputs, time
+        self.graph, self.outputs, self.events, self.time = graph, outputs, events, time
         self.nodes = graph.closure(outputs)
         self.leaf_nodes = [n for n in self.nodes if n in graph.names and n not in graph.ageless]
         self._paces = {node: graph.pace(node, events) for node in self.leaf_nodes}

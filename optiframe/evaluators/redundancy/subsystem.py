@@ -10,6 +10,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats, Integers
 from optiframe.evaluators.faulttree.lifetimes import Ageing, Erlang, Fixed, Lifetime, Weibull
+from optiframe.evaluators.faulttree.standby import Part, all_spent
 from optiframe.evaluators.faulttree.transient import Chain, outcome_probabilities
 
 
@@ -81,7 +82,10 @@ class ColdStandby:
             return 1.0
         erlangs = [unit for unit in units if isinstance(unit, Erlang)]
         if len(erlangs) < len(units):
-            return _sum_ends_within_mission(units)
+            spent = all_spent([Part(unit) for unit in units], 1.0, refinements=5)
+            if spent is None:
+                raise ValueError("the lifetimes in cold standby are too narrow to integrate")
+            return spent
         rates = [
             unit.rate * self._needed
             for unit in erlangs[self._needed - 1 :]
@@ -105,35 +109,3 @@ def _in_missions(lifetime: Lifetime, time: float) -> Ageing:
             return Weibull(shape, scale / time) if time else Erlang(0.0)
     fails = lifetime.odds(time)[0]
     return Erlang(-math.log1p(-fails) if fails < 1 else 750.0)
-
-
-def _sum_ends_within_mission(units: list[Ageing]) -> float:
-    """P(sum of lives < 1), by folding each life into the distribution of the sum so far.
-
-    That distribution behaves as a power of t near 0, so its logarithm is smooth in log t and is
-    held as a spline there. The integrals use tanh-sinh nodes, which absorb singular ends.
-    """
-    from scipy.interpolate import CubicSpline
-
-    log_times = -np.geomspace(40.01, 0.01, 700) + 0.01
-    nodes = np.sinh(np.linspace(-3.2, 3.2, 401)) * np.pi
-    shares, rests = 1 / (1 + np.exp(-nodes)), 1 / (1 + np.exp(nodes))
-    weights = np.pi * np.cosh(np.linspace(-3.2, 3.2, 401)) * shares * rests * (6.4 / 400)
-    times = np.exp(log_times)
-    so_far = np.array([units[0].odds(time)[0] for time in times])
-    for unit in units[1:]:
-        reach = np.array([unit.odds(time)[0] for time in times])
-        if not reach[-1] or not so_far[-1]:
-            return 0.0
-        usable = so_far > 1e-300
-        if usable.sum() < 4:
-            return 0.0
-        spline = CubicSpline(log_times[usable], np.log(so_far[usable]))
-        left = times[:, None] - unit.quantile(np.minimum(reach[:, None] * shares, 1 - 1e-16))
-        log_left = np.log(np.maximum(left, 1e-300))
-        earliest = log_times[usable][0]
-        logs = spline(np.maximum(log_left, earliest)) + np.minimum(log_left - earliest, 0) * spline(
-            earliest, 1
-        )
-        so_far = reach * (np.exp(logs) @ weights)
-    return float(min(so_far[-1], 1.0))

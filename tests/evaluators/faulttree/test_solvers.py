@@ -6,13 +6,13 @@ import pytest
 from scipy import integrate, stats
 
 import optiframe
+from benchmarks.calibration import brute_force
 from optiframe.evaluators.faulttree import diagram_building, solver
 from optiframe.evaluators.faulttree.analysis import importance
 from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, LognormalLife, Weibull
 from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
 from optiframe.evaluators.faulttree.simulation import Effort
 from optiframe.evaluators.faulttree.solver import Settings, solve, with_order_checked
-from tests.evaluators.faulttree import brute_force
 from tests.support import agrees, close
 
 QUICK = Settings("simulation", Effort(16_384, 0.05))
@@ -139,8 +139,12 @@ def test_a_rare_weibull_tree_is_estimated_closely_and_its_intervals_are_honest()
 
 def test_an_unseen_failure_is_an_upper_bound():
     events = {"a": Weibull(2, 10), "b": Weibull(2, 10)}
-    impossible = tree(events, x=("pand", "a b"), y=("pand", "b a"), top=("and", "x y"))
-    found = solve(impossible, 1, replace(QUICK, method="auto"))
+    gates = {"x": ("pand", "a b"), "y": ("pand", "b a"), "top": ("and", "x y")}
+    found = solve(tree(events, **gates), 1, replace(QUICK, method="auto"))
+    assert (found.method, found.value) == ("exact", 0)
+    # With a NOT under a priority gate the states cannot be listed, so nothing shows it impossible.
+    gates |= {"up": ("not", "c"), "y": ("pand", "up b a")}
+    found = solve(tree(events | {"c": Erlang(1)}, **gates), 1, replace(QUICK, method="auto"))
     assert found.method == "upper_bound" and 0 < found.value < 1e-7 and found.standard_error > 0
 
 
@@ -191,10 +195,8 @@ def test_importance_matches_closed_forms(scale):
         assert abs(found.criticality[name][0] - truth) < 4 * found.criticality[name][1]
     assert found.birnbaum["a"] == (close((1 - b) * c), 0)
     dynamic = importance(tree(events, top=("pand", "a b")), 1, Settings()).birnbaum["a"]
-    assert (
-        abs(dynamic[0] - solve(tree(events, top=("pand", "a b")), 1, Settings()).value / a)
-        < 4 * dynamic[1]
-    )
+    in_order = b - 2 / 3 * -math.expm1(-3 * scale) if scale == 1 else scale**2
+    assert dynamic == (close(in_order / a, 1e-6), 0)
 
 
 def two_events(gate, first, second):
@@ -225,7 +227,7 @@ def two_events(gate, first, second):
         (
             two_events({"ppand": 0.01, "of": ["a", "b"]}, {"rate": 1e-3}, {"rate": 1e-3}),
             1e-5 * (1 - np.exp(-2)) / 2,
-            0.7,
+            0.02,
         ),
     ],
 )

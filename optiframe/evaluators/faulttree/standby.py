@@ -1,0 +1,129 @@
+"""A group of spares that shares nothing, by numerical integration over the moments of takeover.
+
+With G the distribution of the time at which the earlier units are spent, and K(s, t) the chance
+that a unit woken at s has failed by t, the next distribution is the integral of K(s, t) dG(s). G
+behaves as a power of t near 0, so its logarithm is held as a spline in log t. The grids are
+refined until two of them agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+from optiframe.evaluators.faulttree.lifetimes import Ageing, Lifetime
+
+_AGREEMENT = 1e-9  # relative, between two grids
+_SMALLEST = 1e-280
+_DEGREE = 7
+
+
+@dataclass(frozen=True)
+class Part:
+    """A basic event that ages at `dormancy` times its usual pace until its unit is woken."""
+
+    lifetime: Lifetime
+    dormancy: float = 0.0
+
+    @property
+    def delay(self) -> float:
+        """How long it is sure to last once woken."""
+        return 0.0 if self.dormancy else self.lifetime.onset
+
+    def probabilities(self, idle: Floats, running: Floats) -> tuple[Floats, Floats]:
+        """Of being failed and of being sound, after those spells."""
+        ages = self.dormancy * idle + running
+        if isinstance(self.lifetime, Ageing):
+            hazards = self.lifetime.cumulative_hazard(ages)
+            return -np.expm1(-hazards), np.exp(-hazards)
+        failed, sound = self.lifetime.odds(0)
+        return np.full(ages.shape, failed), np.full(ages.shape, sound)
+
+
+@dataclass(frozen=True)
+class Vote:
+    """Fails when `needed` of its independent inputs have."""
+
+    needed: int
+    inputs: tuple[Part | Vote, ...]
+
+    @property
+    def delay(self) -> float:
+        return sorted(each.delay for each in self.inputs)[self.needed - 1]
+
+    def probabilities(self, idle: Floats, running: Floats) -> tuple[Floats, Floats]:
+        enough = np.zeros(np.broadcast_shapes(idle.shape, running.shape))
+        exactly = [enough + 1] + [enough] * (self.needed - 1)
+        for each in self.inputs:
+            failed, sound = each.probabilities(idle, running)
+            enough = enough + exactly[-1] * failed
+            exactly = [
+                share * sound + (exactly[count - 1] * failed if count else 0)
+                for count, share in enumerate(exactly)
+            ]
+        return enough, np.sum(exactly, axis=0)
+
+
+Unit = Part | Vote
+
+
+def all_spent(
+    units: Sequence[Unit], time: float, *, complement: bool = False, refinements: int = 3
+) -> float | None:
+    """The probability that every unit, used in turn, has failed by `time`; None if the integral
+    does not settle. With `complement`, one minus it must be as precise."""
+    left = time - sum(unit.delay for unit in units)
+    if left <= 0 or len(units) == 1:
+        if left < 0 or (left == 0 and time):
+            return 0.0
+        spells = np.zeros(1), np.array([time])
+        return float(np.prod([unit.probabilities(*spells)[0] for unit in units]))
+    last = np.nan
+    for fineness in range(refinements + 1):
+        value = float(_spent_by(tuple(units), left, fineness, True)[-1])
+        scale = min(value, 1 - value) if complement else value
+        if scale > _SMALLEST and abs(value - last) + 1e-15 * value <= _AGREEMENT * scale:
+            return min(value, 1.0)
+        last = value
+    return None
+
+
+def _stretched(fineness: int, step: float) -> tuple[Floats, Floats]:
+    """Points from 0 outwards that are closest near 0, and the width that each stands for."""
+    step /= 2**fineness
+    even = np.arange(0, 4 * np.arcsinh(8 + 1.5 * fineness), step)
+    return 4 * np.sinh(even / 4), step * np.cosh(even / 4)
+
+
+@lru_cache(maxsize=4096)
+def _spent_by(units: tuple[Unit, ...], time: float, fineness: int, only_last: bool) -> Floats:
+    """On a grid of times up to `time`, which leave out the units' delays."""
+    from scipy.interpolate import PPoly, make_interp_spline
+    from scipy.special import expit
+
+    logs = -_stretched(fineness, 0.1)[0][::-1]
+    times = time * np.exp(logs[-1:] if only_last else logs)[:, None]
+    *earlier, unit = units
+    waited = np.full(1, sum(each.delay for each in earlier))
+    at_once = unit.probabilities(waited, times[:, 0] + unit.delay)[0]
+    if not earlier:
+        return at_once
+    before = _spent_by(tuple(earlier), time, fineness, False)
+    usable = np.minimum.accumulate((before > _SMALLEST)[::-1])[::-1]
+    if usable.sum() <= 2 * _DEGREE:
+        return np.zeros(len(times))
+    spline = PPoly.from_spline(make_interp_spline(logs[usable], np.log(before[usable]), _DEGREE))
+    half, widths = _stretched(fineness, 0.2)
+    nodes, widths = np.append(-half[:0:-1], half), np.append(widths[:0:-1], widths)
+    widths[0] /= 2
+    woken, rest = times * expit(nodes), expit(-nodes)
+    wanted = np.log(woken / time)
+    known = np.maximum(wanted, logs[usable][0])
+    slopes = spline(known, 1)
+    spent = np.exp(np.minimum(spline(known) + np.maximum(slopes, 0) * (wanted - known), 0))
+    fails = unit.probabilities(woken + waited, times * rest + unit.delay)[0]
+    return np.asarray(spent[:, 0] * at_once + (fails * spent * slopes) @ (rest * widths))
