@@ -146,7 +146,7 @@ def imported_law(rng):
 
 
 def imported_event(seed):
-    """It must fail before an alarm does, or after; or it is written out and read at another time."""
+    """It must fail before an alarm does, or after; or it is written and read at another time."""
     rng = np.random.default_rng([seed, 8])
     expression, failed = imported_law(rng)
     alarm = random_law(rng, fastest=3)

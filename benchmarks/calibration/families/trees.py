@@ -103,7 +103,7 @@ def stiff_tree(rng):
 
 def rare_tree(seed):
     rng = np.random.default_rng([seed, 1])
-    while not 1e-60 < (truth := unreliability(given := stiff_tree(rng), method="exact").value):
+    while not (truth := unreliability(given := stiff_tree(rng), method="exact").value) > 1e-60:
         pass
     return Number.of(truth, unreliability(given, seed, method="simulation"))
 
@@ -195,7 +195,7 @@ def window(seed):
     before = np.exp(
         np.interp(np.log(np.maximum(GRID - width, 1e-300)), np.log(GRID), np.log(armed))
     )
-    recent = np.where(GRID > 1.5 * width, narrow, armed - np.where(GRID > width, before, 0))
+    recent = np.where(1.5 * width < GRID, narrow, armed - np.where(width < GRID, before, 0))
     truth = by_then(b, recent * c.sf(GRID) + c.cdf(GRID))[-1]
     events = {name: law.written for name, law in zip("abcd", (a, b, c, d), strict=True)}
     gates = {

@@ -35,7 +35,7 @@ def birnbaum(
 ) -> dict[str, Measure]:
     """For every static event, and the `wanted` ones of dynamic modules. One whose error could not
     be trusted is left out."""
-    effort = replace(settings.effort, relative_error=3 * settings.effort.relative_error)
+    effort = settings.effort.rougher
     settings = replace(settings, method="auto", effort=effort)
     plan = plan_for(tree, time, settings)
     try:

@@ -34,7 +34,7 @@ from optiframe.evaluators.faulttree.trials import Simulator
 from optiframe.evaluators.streams import stream_key
 
 _SPELLS = 160  # beyond one for each step of the grid
-_LOOK_UPS_A_STATE = 3000  # what valuing may cost for each state allowed
+_LOOK_UPS_A_STATE = 400  # what valuing may cost for each state allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,45 +77,38 @@ class GuidedSampler:
         sources, targets = found.edges[:, 0] + 1, found.edges[:, 1] + 1
         is_negated = np.array([node in negated for node in nodes])
         failed = np.append(False, markov.outcomes(machine, found.states, is_negated) > 0)
-        grid = _grid(self._clocks, ends_matter=bool(negated))
+        grid = _grid(
+            self._clocks, machine.kinds[machine.events] == g.PPAND, ends_matter=bool(negated)
+        )
+        causes = found.edges[:, 2].astype(np.int64)
+        carried, youth = _carried(self._clocks, sources, targets, causes, len(grid), most_states)
         self._states = States(
             np.searchsorted(sources, np.arange(len(failed) + 1)),
             targets.astype(np.int64),
-            found.edges[:, 2].astype(np.int64),
+            causes,
             found.weights,
             failed,
             np.zeros(len(failed), bool),
             grid,
             np.zeros((len(failed), len(grid))),
             np.zeros(len(failed)),
+            np.searchsorted(carried[:, 0], np.arange(len(failed) + 1)),
+            carried[:, 1].copy(),
+            youth,
         )
-        self._value(found.states[:, : len(nodes)], sources, most_states)
+        self._value(found.states[:, : len(nodes)])
 
-    def _value(self, statuses: Array, sources: Array, most_states: int) -> None:
+    def _value(self, statuses: Array) -> None:
         states, clocks = self._states, self._clocks
-        real = sources > 0
-        awake = real & (states.causes % 2 == 0)
-        running = np.zeros((len(states.failed), len(clocks.paces)), bool)
-        running[sources[awake], states.causes[awake] // 2] = True
-        remembers = running @ (clocks.youngest < clocks.oldest)
-        steps = len(states.grid)
-        if (real * (1 + remembers[sources] * steps)).sum() * steps > (
-            _LOOK_UPS_A_STATE * most_states
-        ):
-            raise TooLarge("its states would take too long to value")
-        carried = np.zeros_like(running)
-        for clock in np.flatnonzero(clocks.youngest < clocks.oldest):
-            carried[states.targets[running[sources, clock]], clock] = True
         widest = int(np.diff(states.starts).max())
-        rows = steps + _SPELLS
-        self._cells = Cells(
-            np.zeros((rows, widest)), np.zeros(rows), *np.zeros((2, rows, widest)).copy()
-        )
+        rows, count = len(states.grid) + _SPELLS, len(clocks.paces)
+        hazards, natural, guided = np.zeros((3, rows, widest))
+        self._cells = Cells(hazards, np.zeros(rows), natural, guided, np.zeros(count))
         self._room = np.zeros((2, max(rows, widest + 1)))
         # Each edge leaves fewer nodes undecided.
         order = 1 + np.argsort((statuses == UP).sum(axis=1), kind="stable")
-        value_states(clocks, states, self._cells, order, carried, np.zeros(len(clocks.paces)))
-        first, chances = states.targets[~real], states.weights[~real]
+        value_states(clocks, states, self._cells, order, np.zeros(count))
+        first, chances = states.targets[: states.starts[1]], states.weights[: states.starts[1]]
         #: False where no sequence of failures fails the tree.
         self.can_fail = bool(states.hopeful[first[chances > 0]].any())
         #: The probability of failure by the values alone: rough, and high if anything.
@@ -171,6 +164,30 @@ def _table_of(
     return ages / time, hazards
 
 
+def _age_at(hazard: float, ages: Floats, hazards: Floats) -> float:
+    """The last age of a table at which that cumulative hazard is not passed."""
+    return float(ages[hazards <= hazard][-1])
+
+
+def _carried(
+    clocks: Clocks, sources: Array, targets: Array, causes: Array, steps: int, most_states: int
+) -> tuple[Array, Floats]:
+    """Rows of (state, clock), and room for their `youth` at as many levels as can be afforded."""
+    awake = (sources > 0) & (causes % 2 == 0)
+    running = np.zeros((targets.max() + 1, len(clocks.paces)), bool)
+    running[sources[awake], causes[awake] // 2] = True
+    running &= clocks.youngest < 1
+    carried = np.zeros_like(running)
+    for clock in np.flatnonzero(running.any(axis=0)):
+        carried[targets[running[sources, clock]], clock] = True
+    carried &= running
+    spells = np.where(running.any(axis=1), steps / 2, 1)[sources] * steps
+    for levels in (6, 3, 1, 0):
+        if spells @ (1 + levels * carried.sum(axis=1))[sources] <= _LOOK_UPS_A_STATE * most_states:
+            return np.argwhere(carried), np.zeros((carried.sum(), levels + 1, steps))
+    raise TooLarge("its states would take too long to value")
+
+
 def _clocks(simulator: Simulator, nodes: list[int], restricted: Array) -> Clocks:
     graph, events = simulator.graph, simulator.events
     tables = [_table_of(graph, node, events, simulator.time) for node in nodes]
@@ -182,18 +199,20 @@ def _clocks(simulator: Simulator, nodes: list[int], restricted: Array) -> Clocks
         np.cumsum([0, *(len(ages) for ages, _ in tables)]),
         np.concatenate([np.empty(0), *(ages for ages, _ in tables)]),
         np.concatenate([np.empty(0), *(hazards for _, hazards in tables)]),
-        np.array([ages[hazards == 0][-1] for ages, hazards in tables], float),
+        np.array([_age_at(0, *each) for each in tables], float),
         paces,
         np.where(is_memoryless, 1.0, youngest),
-        np.where(is_window, 0.0, 1.0),
+        np.array(
+            [_age_at(0 if is_window[i] else 6, *each) for i, each in enumerate(tables)], float
+        ),
     )
 
 
-def _grid(clocks: Clocks, *, ends_matter: bool) -> Floats:
+def _grid(clocks: Clocks, is_window: Array, *, ends_matter: bool) -> Floats:
     """Even steps, and finer ones towards the start, down to where even the fastest event is
     unlikely. Under a NOT the very end of the mission may matter as much."""
     quickest = 1 / 64
-    for clock in np.flatnonzero(clocks.oldest):
+    for clock in np.flatnonzero(~is_window):
         table = slice(*clocks.starts[clock : clock + 2])
         quickest = min(quickest, np.interp(0.03, clocks.hazards[table], clocks.ages[table]))
     fine = 1 / 16 / 1.6 ** np.arange(1, 54)

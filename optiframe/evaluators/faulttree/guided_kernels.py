@@ -23,8 +23,8 @@ _CERTAIN = 700.0
 
 
 class Clocks(NamedTuple):
-    """Clock c's table is rows `starts[c]` to `starts[c + 1]` of `ages` and `hazards`. `youngest`
-    and `oldest` bound its age while it runs awake, as shares of the time."""
+    """Clock c's table is rows `starts[c]` to `starts[c + 1]` of `ages` and `hazards`. While it is
+    awake, its age is at least the share `youngest` of the time, and seldom over `oldest`."""
 
     starts: Array
     ages: Floats
@@ -38,7 +38,13 @@ class Clocks(NamedTuple):
 class States(NamedTuple):
     """State s has the edges `starts[s]` to `starts[s + 1]`. It is `failed` if the mission fails by
     ending there, and `hopeful` if some path from it is. `values[s, j]` is roughly the chance of
-    failure on entering it at `grid[j]`, and `peaks[s]` the highest of those."""
+    failure on entering it at `grid[j]`, and `peaks[s]` the highest of those.
+
+    The time does not tell the age of a clock that started late, in an earlier state. State s has
+    those of `carried[carried_starts[s]:carried_starts[s + 1]]`, and `values` take them at their
+    oldest. `youth[i, level, j]` is the logarithm of the factor for one being younger than that, at
+    levels from its youngest to its oldest.
+    """
 
     starts: Array
     targets: Array
@@ -49,17 +55,22 @@ class States(NamedTuple):
     grid: Floats
     values: Floats
     peaks: Floats
+    carried_starts: Array
+    carried: Array
+    youth: Floats
 
 
 class Cells(NamedTuple):
     """The future of one state in short spells. Row k of `hazards` holds each edge's clock at the
     start of spell k, and `spent[k]` their total since now. `natural` is the chance of taking each
-    edge within each spell, and `guided` that of failing by way of it."""
+    edge within each spell, and `guided` that of failing by way of it. `speeds` are the
+    clocks' own."""
 
     hazards: Floats
     spent: Floats
     natural: Floats
     guided: Floats
+    speeds: Floats
 
 
 @lean_kernel
@@ -96,6 +107,35 @@ def _wait_for(c: Clocks, ages: Floats, cause: int, hazard: float) -> float:
     return float(max(age - ages[clock], 0.0) / _speed(c, cause))
 
 
+@lean_kernel
+def _age_range(c: Clocks, clock: int, now: float) -> tuple[float, float]:
+    """Its least age, and how much older it may well be."""
+    least = c.youngest[clock] * now
+    return float(least), float(max(min(now, c.oldest[clock]) - least, 0.0))
+
+
+@lean_kernel
+def _value(
+    c: Clocks, s: States, cells: Cells, ages: Floats, state: int, now: float, wait: float, step: int
+) -> float:
+    """Of entering a state after `wait`, which ends within that step of the grid."""
+    along = (now + wait - s.grid[step - 1]) / (s.grid[step] - s.grid[step - 1])
+    along = min(max(along, 0.0), 1.0)
+    value = s.values[state, step - 1] * (1 - along) + s.values[state, step] * along
+    factor, levels = 0.0, s.youth.shape[1] - 1
+    for row in range(s.carried_starts[state], s.carried_starts[state + 1] if value else 0):
+        clock, youth = s.carried[row], s.youth[row]
+        least, span = _age_range(c, clock, now + wait)
+        age = ages[clock] + cells.speeds[clock] * wait
+        if levels and span > 0 and age < least + span:
+            place = max(age - least, 0.0) / span * levels
+            level = min(int(place), levels - 1)
+            low = youth[level, step - 1] * (1 - along) + youth[level, step] * along
+            high = youth[level + 1, step - 1] * (1 - along) + youth[level + 1, step] * along
+            factor += low + (place - level) * (high - low)
+    return float(min(value * math.exp(min(factor, _CERTAIN)), 1.0) if factor else value)
+
+
 @lean_subroutine
 def _look_ahead(
     c: Clocks, s: States, cells: Cells, state: int, now: float, ages: Floats, last: int
@@ -104,7 +144,9 @@ def _look_ahead(
     chance that nothing happens by then."""
     first, count = s.starts[state], s.starts[state + 1] - s.starts[state]
     peak = 1.0 if s.failed[state] else 0.0
+    cells.speeds[:] = 0.0
     for edge in range(count):
+        cells.speeds[s.causes[first + edge] >> 1] = _speed(c, s.causes[first + edge])
         cells.hazards[0, edge] = _hazard_after(c, ages, s.causes[first + edge], 0.0)
         peak = max(peak, s.peaks[s.targets[first + edge]])
     step = 1
@@ -137,12 +179,10 @@ def _look_ahead(
             there[edge] = max(there[edge], here[edge])
             added += (there[edge] - here[edge]) * s.weights[first + edge]
         reach = lasting * (-math.expm1(-added) / added if added > 1e-9 else 1.0)
-        along = (now + (start + end) / 2 - s.grid[step - 1]) / (s.grid[step] - s.grid[step - 1])
-        along = min(max(along, 0.0), 1.0)
         for edge in range(count):
-            values = s.values[s.targets[first + edge]]
             natural = reach * (there[edge] - here[edge]) * s.weights[first + edge]
-            guided = natural * (values[step - 1] * (1 - along) + values[step] * along)
+            target = s.targets[first + edge]
+            guided = natural * _value(c, s, cells, ages, target, now, (start + end) / 2, step)
             cells.natural[cell, edge], cells.guided[cell, edge] = natural, guided
             total += guided
         spent += added
@@ -154,42 +194,39 @@ def _look_ahead(
 
 
 @kernel
-def value_states(
-    c: Clocks, s: States, cells: Cells, order: Array, carried: Array, ages: Floats
-) -> None:
-    """Fill `values`, `peaks` and `hopeful`, taking the states in `order`, the last first.
-
-    `carried[state, clock]` says that the clock may have been running before the state was entered.
-    Its age is then unknown, so both extremes are tried.
-    """
-    last = len(s.grid) - 1
+def value_states(c: Clocks, s: States, cells: Cells, order: Array, ages: Floats) -> None:
+    """Fill `hopeful`, `values`, `youth` and `peaks`, taking the states in `order`, last first."""
+    last, levels = len(s.grid) - 1, s.youth.shape[1] - 1
     for state in order:
         edges = range(s.starts[state], s.starts[state + 1])
+        first, end = s.carried_starts[state], s.carried_starts[state + 1]
         s.hopeful[state] = s.failed[state]
-        remembers = is_unsure = False
+        remembers = False
         for edge in edges:
             s.hopeful[state] |= s.hopeful[s.targets[edge]]
-            clock = s.causes[edge] >> 1
-            if c.youngest[clock] < 1 and not s.causes[edge] & 1:
-                remembers = True
-                is_unsure |= carried[state, clock] and c.oldest[clock] > c.youngest[clock]
+            remembers |= c.youngest[s.causes[edge] >> 1] < 1 and not s.causes[edge] & 1
         values = s.values[state]
-        values[:] = s.failed[state]
-        if s.hopeful[state] and len(edges):
-            for step in range(last - 1, -1, -1):
-                now, until = s.grid[step], last if remembers else step + 1
-                beyond, values[step] = values[until], 0.0
-                for is_old in range(1 + is_unsure):
-                    for edge in edges:
-                        clock = s.causes[edge] >> 1
-                        shares = c.oldest if is_old and carried[state, clock] else c.youngest
-                        ages[clock] = now * (
-                            c.paces[clock] if s.causes[edge] & 1 else shares[clock]
-                        )
-                    _, total, lasting = _look_ahead(c, s, cells, state, now, ages, until)
-                    values[step] += (total + lasting * beyond) / (1 + is_unsure)
-        for value in values:
-            s.peaks[state] = max(s.peaks[state], value)
+        values[:] = s.peaks[state] = s.failed[state]
+        for step in range(last - 1 if s.hopeful[state] and len(edges) else -1, -1, -1):
+            now, until = s.grid[step], last if remembers else step + 1
+            for variant in range(-1, (end - first) * levels):
+                ages[:] = 0.0
+                for edge in edges:
+                    clock = s.causes[edge] >> 1
+                    ages[clock] = now * (c.paces if s.causes[edge] & 1 else c.youngest)[clock]
+                younger, level = divmod(variant, max(levels, 1))
+                for row in range(first, end):
+                    least, span = _age_range(c, s.carried[row], now)
+                    share = level / levels if row == first + younger else 1.0
+                    ages[s.carried[row]] = least + span * share
+                _, total, lasting = _look_ahead(c, s, cells, state, now, ages, until)
+                value = total + lasting * values[until]
+                s.peaks[state] = max(s.peaks[state], value)
+                if variant < 0:
+                    values[step] = value
+                elif values[step] > 0:
+                    factor = math.log(max(value / values[step], _NEGLIGIBLE**4))
+                    s.youth[first + younger, level, step : step + 1 + (step == last - 1)] = factor
 
 
 @lean_subroutine
@@ -281,9 +318,8 @@ def draw_paths(
                 hazard = _hazard_after(c, age, s.causes[first + each], wait)
                 spent += (hazard - cells.hazards[0, each]) * s.weights[first + each]
             weight *= math.exp(-spent)
-            for each in range(first, first + count):
-                if each == first or s.causes[each] != s.causes[each - 1]:
-                    age[s.causes[each] >> 1] += _speed(c, s.causes[each]) * wait
+            for clock in range(len(age)):
+                age[clock] += cells.speeds[clock] * wait
             if edge == count:
                 scores[trial] = weight
                 break

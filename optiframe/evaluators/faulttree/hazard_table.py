@@ -9,7 +9,7 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.evaluators.faulttree.lifetimes import Ageing
 
-_TOLERANCE = 2e-5  # relative; far below the error of any simulation
+_TOLERANCE = 5e-5  # relative; far below the error of any simulation
 _EARLIEST = 1e-18  # of the longest age
 _CERTAIN = 800.0  # the chance of outlasting this hazard underflows
 
@@ -32,7 +32,7 @@ def hazard_table(lifetime: Ageing, until: float) -> tuple[Floats, Floats]:
         middles = (ages[rough] + ages[rough + 1]) / 2
         found = hazards_at(middles)
         misses = np.abs(found - (hazards[rough] + hazards[rough + 1]) / 2)
-        allowed = _TOLERANCE * np.minimum(found, 1 + found / 20) + 1e-60 * hazards[-1]
+        allowed = _TOLERANCE * np.minimum(found, 1 + found / 20) + 1e-40 * hazards[-1]
         split = (misses > allowed) & (middles - ages[rough] > 1e-12 * middles)
         rough = rough[split]
         ages = np.insert(ages, rough + 1, middles[split])

@@ -15,7 +15,7 @@ from optiframe.evaluators.faulttree.model import (
     postorder,
 )
 
-NO_FAILURE_TIME = "'{}' is repaired or tested, so it has no one moment of failure"
+NO_FAILURE_TIME = "'{}' can recover, as by a repair or a test, so it has no one moment of failure"
 _READ_TIMES = PRIORITY | RESTRICTIONS | {"spare"}
 
 

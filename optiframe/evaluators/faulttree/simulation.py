@@ -28,8 +28,8 @@ _MOST_NUMBERS = 2**27  # leaves times trials, for one estimate at the usual effo
 _USUAL_TRIALS = 262_144
 _LEAST_TRIALS = 16_384
 _LEAST_FAILURES = 100  # for an error that can be read as a normal one
-_GUIDED_WORK = 1500  # edges times spells, for each plain trial of the effort
-_TABLE_ERROR = 1e-4  # relative; covers the guided sampler's tables of hazards
+_GUIDED_WORK = 300  # edges times spells, for each plain trial of the effort
+_TABLE_ERROR = 2e-4  # relative; covers the guided sampler's tables of hazards
 _RARE = "importance sampling"
 
 
@@ -44,6 +44,11 @@ class Effort:
     @property
     def whole_blocks(self) -> int:
         return -(-self.trials // BLOCK) * BLOCK
+
+    @property
+    def rougher(self) -> Effort:
+        """For searches and side questions."""
+        return Effort(max(self.trials // 4, 1), 3 * self.relative_error)
 
     @property
     def guided_states(self) -> int:

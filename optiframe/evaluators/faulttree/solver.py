@@ -215,7 +215,8 @@ def with_order_checked(tree: FaultTree, time: float, settings: Settings) -> Solu
     usual = solve(tree, time, settings)
     if not _order_may_matter(tree):
         return usual
-    others = [solve(tree, time, settings, order) for order in (g.FORWARDS, g.BACKWARDS)]
+    rough = replace(settings, effort=settings.effort.rougher)
+    others = [solve(tree, time, rough, order) for order in (g.FORWARDS, g.BACKWARDS)]
     if all(
         abs(other.value - usual.value)
         <= 1e-9 * usual.value + 4 * math.hypot(usual.standard_error, other.standard_error)

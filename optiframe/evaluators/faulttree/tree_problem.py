@@ -71,7 +71,7 @@ class TreeProblem(Problem):
         most_states = (
             min(file.most_states, _SEARCH_STATES) if file.method == "auto" else file.most_states
         )
-        effort = Effort(max(file.trials // 4, 1), 3 * file.relative_error)
+        effort = Effort(file.trials, file.relative_error).rougher
         return Settings(file.method, effort, most_states, seed)
 
     def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import optiframe
-from tests.support import close, refusal, unreliability
+from tests.support import CASES, close, refusal, unreliability
 
 Q = -math.expm1(-0.1)  # of one event
 
@@ -64,3 +64,53 @@ def test_an_event_with_modes_is_refused():
         a={"rate": 1, "modes": {"stuck": 0.7, "leak": 0.3}},
     )
     assert "redundancy.a: has failure modes" in refusal(optiframe.check, given)
+
+
+@pytest.mark.parametrize(
+    ("name", "design", "parameters", "truth"),
+    [
+        ("nested_standby", {"train.mode": "standby"}, {}, 1.11737e-5),
+        ("nested_standby", {"train.mode": "active"}, {}, 2.19009e-5),
+        ("hot_spare_copies", {}, {}, 3.01763e-4),
+        ("cold_beta", {"diesel.copies": 2}, {"beta": 1}, 3.62000e-3),
+        ("nested_beta", {"train.copies": 3}, {}, 1.982e-5),
+    ],
+)
+def test_standby_and_common_causes_nest(name, design, parameters, truth, tmp_path):
+    path, written = CASES / "numbers" / f"{name}.yaml", tmp_path / "a.dft"
+    found = optiframe.evaluate(path, design, parameters, write=written).metrics["unreliability"]
+    assert found.method == "exact" and found.value == close(truth, 1e-4)
+    time = 8760 if name == "cold_beta" else 1000
+    assert unreliability(written, mission_time=time).value == close(found.value)
+
+
+@pytest.mark.parametrize("kind", ["or", "and", "spare", "pand"])
+@pytest.mark.parametrize("mode", ["active", "standby"])
+def test_copies_that_share_every_failure_are_as_one(kind, mode, tmp_path):
+    def backed_up(copies):
+        gates = {"train": {kind: ["a", "b"]}, "top": {"spare": ["main", "train"]}}
+        events = {"a": {"rate": 1, "dormancy": 0.2}, "b": {"rate": 2, "dormancy": 0}}
+        entry = {"train": {"copies": copies, "mode": mode, "beta": 1}}
+        return tree(gates, entry, main={"rate": 1}, **events) | {"top": "top"}
+
+    one = unreliability(backed_up(1)).value
+    found = optiframe.evaluate(backed_up(3), write=tmp_path / "a.dft").metrics["unreliability"]
+    assert found.value == close(one)
+    assert unreliability(tmp_path / "a.dft", mission_time=1).value == close(one)
+
+
+def test_three_levels_of_copies_keep_their_causes_apart():
+    gates = {"train": {"or": ["pair"]}, "pair": {"and": ["a", "b"]}}
+    entries = {"a": {"copies": 2, "beta": 0.1}, "pair": {"copies": 2, "beta": 0.3}}
+    inner = unreliability(tree(gates, entries)).value
+    assert unreliability(tree(gates, entries | {"train": {"copies": 3}})).value == close(inner**3)
+
+
+def test_a_standby_copy_keeps_its_events_dormancy_unless_the_entry_gives_one():
+    def pair(own, **entry):
+        entry = {"a": {"copies": 2, "mode": "standby", **entry}}
+        return unreliability(tree({}, entry, a={"rate": 1, **own})).value
+
+    assert pair({"dormancy": 0.3}) == close(pair({}, dormancy=0.3))
+    assert pair({"dormancy": 0.3}, dormancy=0) == close(pair({}))
+    assert pair({}) == close(1 - 2 / math.e * (1 - Q))
