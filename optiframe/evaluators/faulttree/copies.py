@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass
+from itertools import pairwise
 
 from optiframe.evaluators.faulttree import scope
 from optiframe.evaluators.faulttree.definitions import Definitions
 from optiframe.evaluators.faulttree.model import (
     COMMON_CAUSE,
     DEPENDENCIES,
+    NEGATING,
     Event,
     FaultTree,
     Gate,
@@ -57,9 +59,11 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
         return [f"{node}#{index + 1}" for index in range(copies.count)]
 
     standing_by = range(copies.needed, copies.count) if copies.standby else range(0)
-    if standing_by and (recovers := scope.first_recovering(tree, own)):
-        raise ValueError(f"cannot stand by, as {scope.NO_FAILURE_TIME.format(recovers)}")
     hot, spares = _inner_spares(tree, own)
+    # Copies that age as fast idle as running need no order of use.
+    idle = (copies.idle(tree.events[node]) for node in own if node in tree.events)
+    if in_turn := bool(standing_by) and (bool(spares) or any(e.dormancy != 1 for e in idle)):
+        _refuse_untimed(tree, name)
     fatal = _fatal_events(tree, name, own)
     _remove(found, tree, name, own)
     _copy_rules(found, tree, name, own, copies_of)
@@ -80,15 +84,20 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
                     causes.append(common)
                 else:
                     found.define(f"{common} cause", Gate(COMMON_CAUSE, (common, *names)), place)
+                    for index, earlier in enumerate(_held_behind(tree, node)):
+                        free = f"{common} freed {index + 1}"
+                        found.define(free, Gate("or", tuple(copies_of(earlier))), place)
+                        found.define(f"{free} first", Gate("seq", (free, common)), place)
                 event = event._replace(lifetime=event.lifetime.thinned(1 - copies.beta))
             for index, each in enumerate(names):
                 is_idle = index in standing_by and node not in spares
                 found.define(each, copies.idle(event) if is_idle else event, place)
     units = copies_of(name)
+    for index, earlier in enumerate(each for each in _held_behind(tree, name) if each not in own):
+        for unit in units:
+            found.define(f"{unit} of {name} waits {index + 1}", Gate("seq", (earlier, unit)), place)
     group = Gate("at_least", tuple(units), copies.count - copies.needed + 1)
-    # Copies that age as fast idle as running need no order of use.
-    idle = (copies.idle(tree.events[node]) for node in own if node in tree.events)
-    if standing_by and (spares or any(event.dormancy != 1 for event in idle)):
+    if in_turn:
         posts = [f"{name} (post {index + 1})" for index in range(copies.needed)]
         for post, primary in zip(posts, units, strict=False):
             found.define(post, Gate("spare", (primary, *units[copies.needed :])), place)
@@ -97,6 +106,37 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
         found.define(f"{name} (one by one)", group, place)
         group = Gate("or", (f"{name} (one by one)", *causes))
     found.define(name, group, place)
+
+
+def _refuse_untimed(tree: FaultTree, name: str) -> None:
+    """A standby copy takes over at the moment that another fails, so there must be one."""
+    below = tree.below([name])
+    if recovers := scope.first_recovering(tree, below):
+        raise ValueError(f"cannot stand by, as {scope.NO_FAILURE_TIME.format(recovers)}")
+    for node in below:
+        if node in tree.gates and (kind := tree.gates[node].kind) in NEGATING:
+            raise ValueError(f"cannot stand by, as the {kind} '{node}' is read at the mission time")
+
+
+def _failing_alone(tree: FaultTree, root: str, within: Container[str]) -> list[str]:
+    """`root`, and each node that fails it through ORs `within` alone."""
+
+    def alternatives(node: str) -> tuple[str, ...]:
+        is_or = node in within and node in tree.gates and tree.gates[node].kind == "or"
+        return tree.inputs(node) if is_or else ()
+
+    return postorder([root], alternatives)
+
+
+def _held_behind(tree: FaultTree, node: str) -> list[str]:
+    """What a seq makes fail before `node` may."""
+    return [
+        earlier
+        for name, rule in tree.rules.items()
+        if rule.kind == "seq"
+        for earlier, later in pairwise(tree.inputs(name))
+        if node in _failing_alone(tree, later, tree.gates) and node not in tree.below([earlier])
+    ]
 
 
 def _as_written(found: Definitions) -> FaultTree:
@@ -110,14 +150,20 @@ def own_nodes(found: Definitions, name: str) -> dict[str, None]:
     inside = tree.below([name])
     within = set(inside)
     live = tree.below([tree.top, *tree.rules])
-    users = [node for node in live if node not in within and node not in tree.rules]
+    # The gate that frees a common cause from a seq goes with that cause.
+    freeing = {
+        rule.inputs[0]: rule.inputs[-1]
+        for rule in tree.rules.values()
+        if rule.kind == "seq" and rule.inputs[-1] in tree.common_causes
+    }
+    users = [n for n in live if n not in within and n not in tree.rules and n not in freeing]
     used_outside = {each for node in users for each in tree.inputs(node) if each != name}
     shared = set(tree.below(each for each in used_outside if each in within))
     own = dict.fromkeys(node for node in inside if node not in shared)
     for cause, struck in tree.common_causes.items():
         if all(each in own for each in struck):
             own[cause] = None
-    return own
+    return own | {gate: None for gate, cause in freeing.items() if cause in own}
 
 
 def _remove(found: Definitions, tree: FaultTree, name: str, own: Collection[str]) -> None:
@@ -132,14 +178,9 @@ def _remove(found: Definitions, tree: FaultTree, name: str, own: Collection[str]
 
 def _fatal_events(tree: FaultTree, name: str, own: Collection[str]) -> set[str]:
     """The events that each fail `name` alone, so that their common cause simply fails the group."""
-
-    def alternatives(node: str) -> tuple[str, ...]:
-        is_or = node in own and node in tree.gates and tree.gates[node].kind == "or"
-        return tree.inputs(node) if is_or else ()
-
     restrictions = (rule for rule in tree.rules.values() if rule.kind not in DEPENDENCIES)
     held = tree.below(each for rule in restrictions for each in rule.inputs if each in own)
-    fatal = {node for node in postorder([name], alternatives) if node in tree.events}
+    fatal = {node for node in _failing_alone(tree, name, own) if node in tree.events}
     return fatal if name in tree.events else fatal.difference(held)
 
 
@@ -150,13 +191,15 @@ def _copy_rules(
     own: Collection[str],
     copies_of: Callable[[str], list[str]],
 ) -> None:
-    """A rule within the subtree holds within each copy, and an outside trigger fails them all."""
+    """A rule within the subtree holds within each copy, and so does a seq that only ends there.
+    An outside trigger fails them all."""
     for label, rule in tree.rules.items():
         inside = [each for each in rule.inputs if each in own and each != name]
         if not inside:
             continue
         place = found.places[label]
-        if all(each in own for each in rule.inputs):
+        is_last_in_order = rule.kind == "seq" and inside == [rule.inputs[-1]]
+        if is_last_in_order or all(each in own for each in rule.inputs):
             # The first keeps the name, as a gate may list the rule among its inputs.
             for index, inputs in enumerate(zip(*map(copies_of, rule.inputs), strict=True)):
                 copy = f"{label}#{name}#{index + 1}" if index else label

@@ -16,25 +16,41 @@ _FORBIDDEN = re.compile(r'[\s";=]|/(?=[/*])')
 
 def write_galileo(tree: FaultTree, mission_time: float) -> str:
     """Raises ValueError for what the format cannot express."""
-    tree = with_coins_apart(tree, tree.events)
+    tree = _without_modes(with_coins_apart(tree, tree.events))
     names = WrittenNames(_FORBIDDEN, '"{}"')
     lines = [f"// Mission time: {mission_time:g}", f"toplevel {names[tree.top]};"]
     for name, gate in tree.gates.items():
         inputs = " ".join(names[each] for each in gate.inputs)
         lines.append(f"{names[name]} {_word(name, gate)} {inputs};")
     for name, event in tree.events.items():
-        if not event.modes:
-            lines.append(f"{names[name]} {_attributes(name, event)};")
-            continue
-        lifetime = event.lifetime
-        if not isinstance(lifetime, Erlang) or lifetime.phases > 1:
-            raise ValueError(f"Galileo has failure modes only at a constant rate, unlike '{name}'")
-        modes = " ".join(names[f"{name}.{mode}"] for mode, _ in event.modes)
-        lines += [f"{names[name]} or {modes};", f"{names[name + ' fails once']} mutex {modes};"]
-        for mode, share in event.modes:
-            part = Event(Erlang(lifetime.rate * share), event.dormancy)
-            lines.append(f"{names[f'{name}.{mode}']} {_attributes(name, part)};")
+        lines.append(f"{names[name]} {_attributes(name, event)};")
     return "\n".join(lines) + "\n"
+
+
+def _without_modes(tree: FaultTree) -> FaultTree:
+    """Modes of a constant rate that nothing acts on are rival events. Others are told apart by
+    coins, each tossed for the failures that the earlier modes leave."""
+    events, gates = dict(tree.events), dict(tree.gates)
+    acted_on = set(tree.below([*tree.rules, *tree.spares]))
+    for name, event in tree.events.items():
+        modes, lifetime = {f"{name}.{mode}": share for mode, share in event.modes}, event.lifetime
+        if not modes:
+            continue
+        if isinstance(lifetime, Erlang) and lifetime.phases == 1 and name not in acted_on:
+            del events[name]
+            events |= {mode: Event(lifetime.thinned(share)) for mode, share in modes.items()}
+            gates[name] = Gate("or", tuple(modes))
+            gates[f"{name} fails once"] = Gate("mutex", tuple(modes))
+            continue
+        events[name], rest = event._replace(modes=()), name
+        for index, (mode, share) in enumerate(modes.items()):
+            left, coin = sum(list(modes.values())[index:]), f"{mode} (if it fails)"
+            events[coin] = Event(Fixed(share / left if left else 0.0))
+            gates[mode] = Gate("and", (rest, coin))
+            if index < len(modes) - 1:
+                unless = "por_exclusive" if lifetime.odds(0)[0] else "por"
+                gates[f"not {mode}"], rest = Gate(unless, (rest, coin)), f"not {mode}"
+    return FaultTree(tree.top, events, gates)
 
 
 def _word(name: str, gate: Gate) -> str:

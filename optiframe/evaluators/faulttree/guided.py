@@ -57,8 +57,8 @@ class GuidedSampler:
         self._simulator, self._seed = simulator, seed
         self._nodes = nodes = graph.closure(simulator.outputs[:1])
         negated = graph.negated(nodes)
-        if not time or any(graph.kinds[node] not in g.STATIC for node in negated):
-            raise TooLarge("a priority gate reads a NOT")
+        if not time or simulator.may_tie or any(graph.kinds[n] not in g.STATIC for n in negated):
+            raise TooLarge("its failures do not come one after another")
         machine = pack(graph, nodes, simulator.outputs[:1], {})
         windows = np.flatnonzero(machine.kinds == g.PPAND).astype(np.int32)
         machine = machine._replace(events=np.append(machine.events, windows))

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.evaluators.faulttree.lifetimes import Ageing
+from optiframe.evaluators.faulttree.lifetimes import Ageing, Lifetime
 
 _TOLERANCE = 5e-5  # relative; far below the error of any simulation
 _EARLIEST = 1e-18  # of the longest age
@@ -39,3 +39,13 @@ def hazard_table(lifetime: Ageing, until: float) -> tuple[Floats, Floats]:
         hazards = np.insert(hazards, rough + 1, found[split])
         rough = ((rough + np.arange(len(rough)))[:, None] + [0, 1]).ravel()
     return ages, np.maximum.accumulate(hazards)
+
+
+def has_jump(lifetime: Lifetime, until: float) -> bool:
+    """Whether it may fail at one very age after 0, at which another event could fail too."""
+    if not isinstance(lifetime, Ageing) or lifetime.is_closed_form or not until:
+        return False
+    ages, hazards = hazard_table(lifetime, until)
+    is_instant = np.diff(ages) < 1e-10 * ages[1:]
+    failed = -np.expm1(-hazards)
+    return bool(np.diff(failed)[is_instant].sum() > _TOLERANCE * failed[-1])

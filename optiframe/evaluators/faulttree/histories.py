@@ -22,14 +22,14 @@ from optiframe.evaluators.kernels import kernel, lean_kernel
 
 @kernel
 def run_histories(
-    m: Machine, lives: Array, rows: Array, paces: Floats, mission_time: float, trials: int
+    m: Machine, lives: Floats, rows: Array, paces: Floats, mission_time: float, trials: int
 ) -> Array:
     """The times of the machine's outputs, in the form that `blocks` takes.
 
     `lives[rows[node]]` is how long an event lasts while awake, or 0 where a coin comes up heads.
     An event uses up its life at `paces[node]` while dormant, and not at all while it is held.
     """
-    results = np.empty((len(m.outputs), trials), lives.dtype)
+    results = np.empty((len(m.outputs), trials))
     states = np.zeros((2, m.state_bytes), np.uint8)
     ageing = np.zeros((2, len(m.events)))
     _run(m, scratch_for(m), lives, rows, paces, mission_time, states, ageing, results)
@@ -40,7 +40,7 @@ def run_histories(
 def _run(
     m: Machine,
     s: Scratch,
-    lives: Array,
+    lives: Floats,
     rows: Array,
     paces: Floats,
     mission_time: float,
@@ -66,7 +66,7 @@ def _run(
             if state[node] == FAILED:
                 results[index, trial] = s.times[node] / mission_time if mission_time else 0.0
                 for _ in range(s.rounds[node]):
-                    results[index, trial] = np.nextafter(results[index, trial], np.float32(2))
+                    results[index, trial] = np.nextafter(results[index, trial], 2.0)
 
 
 @lean_kernel

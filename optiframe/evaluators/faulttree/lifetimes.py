@@ -183,6 +183,10 @@ class Scaled(Ageing):
     def is_permanent(self) -> bool:
         return self.whole.is_permanent
 
+    @property
+    def is_closed_form(self) -> bool:
+        return self.whole.is_closed_form
+
     def split(self) -> Split:
         return Split("and", Fixed(self.share), self.whole)
 

@@ -155,7 +155,9 @@ class FaultTreeProblem(TreeProblem):
                     raise ValueError(unknown("event or gate", name, found.places))
                 if not faults:
                     is_standby = "standby" in group.mode
-                    replicate(found.copy(), name, Copies(2, 1, is_standby, beta=group.beta))
+                    replicate(
+                        found.copy(), name, Copies(2, 1, is_standby, group.dormancy, group.beta)
+                    )
             except ValueError as error:
                 faults.append(self._document.fault(("redundancy", name), str(error)))
         if faults:

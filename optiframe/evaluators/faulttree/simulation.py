@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -117,7 +117,10 @@ def estimate_plainly(simulator: Simulator, seed: object, effort: Effort) -> Simu
 
 
 def estimate(simulator: Simulator, seed: object, effort: Effort) -> Simulated:
-    return estimate_plainly(simulator, seed, effort) or _estimate_rare(simulator, seed, effort)
+    found = estimate_plainly(simulator, seed, effort) or _estimate_rare(simulator, seed, effort)
+    if simulator.is_stepwise and simulator.may_tie:
+        return replace(found, doubt="events that fail at one instant were taken in turn", at_most=1)
+    return found
 
 
 def _estimate_rare(simulator: Simulator, seed: object, effort: Effort) -> Simulated:

@@ -11,14 +11,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.evaluators.faulttree.lifetimes import Ageing, Lifetime
 
-_AGREEMENT = 1e-9  # relative, between two grids
+_AGREEMENT = 3e-8  # relative, between two grids; the finer is a hundred times closer
 _SMALLEST = 1e-280
+_UNDERFLOW = 1e-200  # counts as 0
 _DEGREE = 7
 
 
@@ -82,48 +84,69 @@ def all_spent(
             return 0.0
         spells = np.zeros(1), np.array([time])
         return float(np.prod([unit.probabilities(*spells)[0] for unit in units]))
+    # A life that is often very short, as with a Weibull shape below 1, needs earlier times.
+    ages = left * np.array([0, np.exp(-32), 1])
+    early = (unit.probabilities(0 * ages, ages + unit.delay)[0] for unit in units)
+    depth = 170 if any(soon - start > 1e-11 * end for start, soon, end in early) else 32
     last = np.nan
     for fineness in range(refinements + 1):
-        value = float(_spent_by(tuple(units), left, fineness, True)[-1])
+        # In round steps, so that groups with the same first units share the work on those.
+        floor = 1e-20 ** np.ceil(0.7 - np.log10(last) / 20) if last > 0 else 0.0
+        value = float(_spent_by(tuple(units), left, _Grid(fineness, depth, floor), True)[-1])
+        if max(value, last) < _UNDERFLOW and fineness:
+            return 0.0
         scale = min(value, 1 - value) if complement else value
-        if scale > _SMALLEST and abs(value - last) + 1e-15 * value <= _AGREEMENT * scale:
+        if scale > 0 and abs(value - last) + 1e-15 * value <= _AGREEMENT * scale:
             return min(value, 1.0)
         last = value
     return None
 
 
-def _stretched(fineness: int, step: float) -> tuple[Floats, Floats]:
-    """Points from 0 outwards that are closest near 0, and the width that each stands for."""
-    step /= 2**fineness
-    even = np.arange(0, 4 * np.arcsinh(8 + 1.5 * fineness), step)
-    return 4 * np.sinh(even / 4), step * np.cosh(even / 4)
+class _Grid(NamedTuple):
+    """It reaches `depth` powers of e towards time 0, or until probabilities pass `floor`."""
+
+    fineness: int
+    depth: int
+    floor: float
+
+    def points(self, step: float) -> tuple[Floats, Floats]:
+        """From 0 outwards and closest near 0, with the width that each stands for."""
+        step /= 2**self.fineness
+        even = np.arange(0, 4 * np.arcsinh(self.depth / 4 * (1 + self.fineness / 6)), step)
+        return 4 * np.sinh(even / 4), step * np.cosh(even / 4)
 
 
 @lru_cache(maxsize=4096)
-def _spent_by(units: tuple[Unit, ...], time: float, fineness: int, only_last: bool) -> Floats:
+def _spent_by(units: tuple[Unit, ...], time: float, grid: _Grid, only_last: bool) -> Floats:
     """On a grid of times up to `time`, which leave out the units' delays."""
     from scipy.interpolate import PPoly, make_interp_spline
     from scipy.special import expit
 
-    logs = -_stretched(fineness, 0.1)[0][::-1]
+    logs = -grid.points(0.1)[0][::-1]
     times = time * np.exp(logs[-1:] if only_last else logs)[:, None]
     *earlier, unit = units
     waited = np.full(1, sum(each.delay for each in earlier))
     at_once = unit.probabilities(waited, times[:, 0] + unit.delay)[0]
     if not earlier:
         return at_once
-    before = _spent_by(tuple(earlier), time, fineness, False)
-    usable = np.minimum.accumulate((before > _SMALLEST)[::-1])[::-1]
+    before = _spent_by(tuple(earlier), time, grid, False)
+    floor = max(min(grid.floor, before[-4 * _DEGREE]), _SMALLEST)
+    usable = np.minimum.accumulate((before > floor)[::-1])[::-1]
     if usable.sum() <= 2 * _DEGREE:
         return np.zeros(len(times))
     spline = PPoly.from_spline(make_interp_spline(logs[usable], np.log(before[usable]), _DEGREE))
-    half, widths = _stretched(fineness, 0.2)
+    half, widths = grid.points(0.2)
     nodes, widths = np.append(-half[:0:-1], half), np.append(widths[:0:-1], widths)
+    first = max(int(np.searchsorted(nodes, logs[usable][0] - 1)) - 1, 0)
+    nodes, widths = nodes[first:], widths[first:]
     widths[0] /= 2
-    woken, rest = times * expit(nodes), expit(-nodes)
+    rows = slice(None) if only_last else usable
+    woken, rest = times[rows] * expit(nodes), expit(-nodes)
     wanted = np.log(woken / time)
     known = np.maximum(wanted, logs[usable][0])
     slopes = spline(known, 1)
     spent = np.exp(np.minimum(spline(known) + np.maximum(slopes, 0) * (wanted - known), 0))
-    fails = unit.probabilities(woken + waited, times * rest + unit.delay)[0]
-    return np.asarray(spent[:, 0] * at_once + (fails * spent * slopes) @ (rest * widths))
+    fails = unit.probabilities(woken + waited, times[rows] * rest + unit.delay)[0]
+    found = np.zeros(len(times))
+    found[rows] = spent[:, 0] * at_once[rows] + (fails * spent * slopes) @ (rest * widths)
+    return found

@@ -12,6 +12,7 @@ from optiframe.core.arrays import Array, Floats
 from optiframe.evaluators.faulttree import graph as g
 from optiframe.evaluators.faulttree.blocks import BLOCK, BlockProgram, aligned_rows
 from optiframe.evaluators.faulttree.graph import Graph
+from optiframe.evaluators.faulttree.hazard_table import has_jump
 from optiframe.evaluators.faulttree.histories import run_histories
 from optiframe.evaluators.faulttree.lifetimes import Ageing, Lifetime
 from optiframe.evaluators.faulttree.machine import pack
@@ -91,23 +92,31 @@ class Simulator:
             Leaf(graph.names[node], graph.lifetime(node, events), max(pace, 1.0))
             for node, pace in self._paces.items()
         ]
-        self._stepwise = any(n in graph.side_links or n in graph.ageless for n in self.nodes)
+        self.is_stepwise = any(n in graph.side_links or n in graph.ageless for n in self.nodes)
         #: Roughly the work of a trial in which much fails; a history scans its leaves at each step.
-        scans = min(max(len(self.leaves) // 4, 1), 16) if self._stepwise else 1
+        scans = min(max(len(self.leaves) // 4, 1), 16) if self.is_stepwise else 1
         self.work = max(len(self.leaves), 1) * scans
         rows = max(len(self.leaves), len(outputs), 1)
         self.batch = max(_BATCH_NUMBERS // rows // BLOCK, 1) * BLOCK
 
+    @property
+    def may_tie(self) -> bool:
+        """Whether events may fail together by chance, which only whole blocks of trials see."""
+        leaves = (leaf for leaf in self.leaves if leaf.lifetime.is_permanent)
+        return sum(has_jump(leaf.lifetime, self.time * leaf.reach) for leaf in leaves) > 1
+
     def times(self, lives: Array, trials: int, rows: Sequence[int] | None = None) -> Array:
         """`rows` says which row of `lives` is each leaf's, if they are not simply in order."""
         row_of = dict(zip(self.leaf_nodes, rows or range(len(self.leaves)), strict=True))
-        if self._stepwise:
+        if self.is_stepwise:
             negated = self.graph.negated(self.nodes)
             gates = sorted(negated)
             needed = [*self.outputs, *(each for n in gates for each in self.graph.inputs[n])]
             given = [node for node in dict.fromkeys(needed) if node not in negated]
             lives = self._histories(given, lives, row_of, trials)
             row_of = {node: row for row, node in enumerate(given)}
+            if not gates:
+                return lives[[row_of[node] for node in self.outputs]]
         else:
             gates = [node for node in self.nodes if self.graph.kinds[node] != g.EVENT]
         return BlockProgram(self.graph, gates, row_of, self.outputs).run(lives, trials, self.time)
@@ -116,7 +125,10 @@ class Simulator:
         self, outputs: list[int], lives: Array, row_of: dict[int, int], trials: int
     ) -> Array:
         nodes = self.graph.closure(outputs)
-        rows = np.array([row_of.get(node, -1) for node in nodes], np.int32)
+        leaves = [node for node in nodes if node in row_of]
+        # A short life after a long one would be lost in float32.
+        lives = lives[[row_of[node] for node in leaves], :trials].astype(float, order="C")
+        rows = np.searchsorted(leaves, nodes)
         paces = np.array([self._paces.get(node, 1.0) for node in nodes])
         machine = pack(self.graph, nodes, outputs, {})
         return np.asarray(run_histories(machine, lives, rows, paces, float(self.time), trials))

@@ -114,3 +114,44 @@ def test_a_standby_copy_keeps_its_events_dormancy_unless_the_entry_gives_one():
     assert pair({"dormancy": 0.3}) == close(pair({}, dormancy=0.3))
     assert pair({"dormancy": 0.3}, dormancy=0) == close(pair({}))
     assert pair({}) == close(1 - 2 / math.e * (1 - Q))
+
+
+def test_a_not_cannot_stand_by():
+    gates = {"train": {"and": ["a", "sound"]}, "sound": {"not": ["b"]}}
+    given = tree(gates, {"train": {"copies": 2, "mode": ["active", "standby"]}})
+    assert "redundancy.train: cannot stand by, as the not 'sound'" in refusal(
+        optiframe.check, given
+    )
+
+
+@pytest.mark.parametrize("beta", [0, 0.3, 1])
+@pytest.mark.parametrize(
+    "entries", [["b"], ["later"], ["train"], ["b", "later"], ["later", "train"], ["train", "whole"]]
+)
+def test_copies_wait_in_a_seq_as_cold_spares_do(entries, beta):
+    gates = {"later": {"or": ["b"]}, "whole": {"or": ["train"]}}
+    copies = {name: {"copies": 2, "beta": beta} for name in entries}
+    in_order = gates | {"train": {"and": ["a", "later"]}, "order": {"seq": ["a", "later"]}}
+    spare = tree(gates | {"train": {"spare": ["a", "later"]}}, copies, b={"rate": 2, "dormancy": 0})
+    found = unreliability(tree(in_order, copies, b={"rate": 2}) | {"top": "whole"})
+    # A spare that one cause has struck is never woken, so it cannot wake an outer cause, whereas a
+    # seq frees that cause all the same.
+    tolerance = 1e-3 if "whole" in entries and 0 < beta < 1 else 1e-9
+    assert found.value == close(unreliability(spare | {"top": "whole"}).value, tolerance)
+
+
+@pytest.mark.parametrize("life", [{"rate": 1}, {"rate": 2, "phases": 2}, {"probability": 0.4}])
+@pytest.mark.parametrize("use", ["trigger", "spare", "common cause", "standby"])
+def test_failure_modes_keep_their_meaning_in_galileo(life, use, tmp_path):
+    gates, entry = {"train": {"or": ["a.leak", "a.shut"]}}, {}
+    if use == "trigger":
+        gates["cut"] = {"fdep": ["b", "a"]}
+    elif use == "spare":
+        gates = {"train": {"spare": ["b", "a.leak"]}}
+    else:
+        is_shared = use == "common cause" and "phases" not in life
+        entry = {"train": {"copies": 2} | ({"beta": 0.2} if is_shared else {"mode": "standby"})}
+    modes = {"modes": {"open": 0.5, "leak": 0.3, "shut": 0.2}, "dormancy": 0.2}
+    found = optiframe.evaluate(tree(gates, entry, a=life | modes), write=tmp_path / "a.dft")
+    again = unreliability(tmp_path / "a.dft", mission_time=1)
+    assert again.value == close(found.metrics["unreliability"].value)

@@ -89,3 +89,18 @@ def test_what_recovers_is_refused_where_a_failure_time_is_needed(pump, expressio
     assert agrees(unreliability(static, method="simulation"), alone**2)
     table = optiframe.evaluate(static, analyse=True).analysis[-1]
     assert [row[2:5] for row in table.rows] == [[None, None, close(alone)]] * 2
+
+
+def test_events_that_jump_at_one_instant_tie(pump):
+    step = f'<ite><geq>{CLOCK}<int value="500"/></geq><float value="1e-3"/><int value="0"/></ite>'
+    given = pump(
+        f'{step}</define-basic-event><define-basic-event name="twin">{step}',
+        top="late",
+        events={"a": {"rate": 1e-2}, "b": {"rate": 0}},
+        gates={"late": {"pand": ["pump", "twin", "a"]}},
+    )
+    found = unreliability(given)
+    assert not found.warning and agrees(found, 1e-6 * (math.exp(-5) - math.exp(-10)))
+    given["gates"] |= {"cut": {"fdep": ["pump", "b"]}, "late": {"pand": ["twin", "pump", "b"]}}
+    with pytest.warns(optiframe.OptiframeWarning, match="one instant"):
+        unreliability(given)

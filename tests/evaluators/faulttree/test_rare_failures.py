@@ -149,3 +149,15 @@ def test_one_simulated_module_spoils_no_other_importance():
     for found in (birnbaum(), birnbaum(method="simulation")):
         assert found["demand"] == [close(-math.expm1(-1e-4) * (1 - group), 1e-6), 0]
         assert found["a"][0] == close(group / law.cdf(1000) * (1 - 1e-4), 1e-6)
+
+
+def test_a_short_lived_spare_does_not_fail_at_the_same_instant_as_its_primary():
+    events = {"a": {"rate": 0.1}, "b": {"rate": 5e6, "dormancy": 0}}
+    table = optiframe.evaluate(problem(events, {"top": {"spare": ["a", "b"]}}), analyse=True)
+    assert {row[0]: row[2] for row in table.analysis[-1].rows} == {"a": 0, "b": 1}
+
+
+def test_lives_that_are_often_very_short_are_integrated():
+    events = {name: {"weibull": {"shape": 0.2, "scale": 1e60}, "dormancy": 0} for name in "abc"}
+    found = unreliability(problem(events, {"top": {"spare": list(events)}}), method="exact")
+    assert found.value == close(math.gamma(1.2) ** 3 / math.gamma(1.6) * 1e-36, 1e-8)
