@@ -15,7 +15,7 @@ from optiframe.core.metrics import EXACT
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
 from optiframe.inputs.yaml_file import Document
-from optiframe.study.columns import ERROR, metric_names
+from optiframe.study.columns import ERROR, metric_names, warning_of
 from optiframe.study.config import Study, is_study, load_study
 from optiframe.study.design_exhibits import design_exhibits
 from optiframe.study.evaluator import Blueprint, Evaluator, Job
@@ -26,7 +26,8 @@ Given = str | PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Value:
-    """`method` is exact, simulation or upper_bound; `solver` may say more, in words."""
+    """`method` is exact, simulation or upper_bound; `solver` may say more, in words. `warning`
+    says, unless it is empty, why the value may be further out than its error."""
 
     value: float
     standard_error: float
@@ -100,7 +101,8 @@ def evaluate(
             )
     if write is not None:
         model.problem.write(designs.rows()[0], Path(write))
-    columns = evaluator(designs.codes, Job(seed, final=True, narrowed=False)).columns
+    job = Job(seed, final=True, narrowed=False, sampling="adaptive")
+    columns = evaluator(designs.codes, job).columns
     if cause := columns[ERROR][0]:
         raise OptiframeError(
             str(Fault(f"the evaluation failed: {cause}", model.source.document.file))
@@ -113,10 +115,13 @@ def evaluate(
             str(row.get(f"{name}_method", EXACT)),
             str(row.get(f"{name}_solver", "")),
             model.metric(name).unit,
-            str(row.get(f"{name}_warning") or ""),
+            warning_of(row, name),
         )
         for name in metric_names(columns)
     }
+    for name, each in metrics.items():
+        if each.warning:
+            warnings.warn(f"{name}: {each.warning}", OptiframeWarning, stacklevel=2)
     values = {
         name: designs.column(name).tolist()[0] if designs.active[name][0] else None
         for name in designs.space

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import shutil
 import tempfile
+import warnings
 from collections.abc import Mapping
 from contextlib import closing
 from os import PathLike
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optiframe.api.problems import document_of
-from optiframe.core.errors import InputError, NoFeasibleDesign
+from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeWarning
 from optiframe.study import folder as files
 from optiframe.study.config import Study, load_study
 from optiframe.study.dispatch import Dispatcher
@@ -35,7 +36,13 @@ def run(
     `out` defaults to `results/<the file's stem>` or, for a dict, to a temporary folder that lasts
     until Python exits. Raises NoFeasibleDesign, once the results are stored, if the front is empty.
     """
-    return observed_run(study, out, workers, scheduler, fresh, Observer())
+    results = observed_run(study, out, workers, scheduler, fresh, Observer())
+    from optiframe.api.results import stored_of
+    from optiframe.review.cautions import cautions
+
+    for each in cautions(stored_of(results)):
+        warnings.warn(each, OptiframeWarning, stacklevel=2)
+    return results
 
 
 def observed_run(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from optiframe.cli import terminal
 from optiframe.core.exhibits import Table, to_plain
 from optiframe.core.metrics import metric_called
-from optiframe.review.wording import cell_text, estimate_text, is_blank, metric_text
+from optiframe.review.wording import WARNED, cell_text, estimate_text, is_blank, metric_text
 
 if TYPE_CHECKING:
     from optiframe.api.monitoring import Monitored
@@ -22,7 +22,8 @@ def print_evaluation(found: Evaluation) -> None:
     rows = [
         [
             f"{name} ({each.unit})" if each.unit else name,
-            estimate_text(each.value, each.standard_error, each.method, metric_called(name).scale),
+            estimate_text(each.value, each.standard_error, each.method, metric_called(name).scale)
+            + WARNED * bool(each.warning),
             each.method.replace("_", " ")
             + (f": {each.solver}" if each.solver not in ("", each.method) else ""),
         ]
@@ -67,6 +68,8 @@ def print_results(results: Results) -> None:
     print(f"\n{findings.standing}{part} * is recommended.", flush=True)
     if findings.failures:
         print(findings.failures, flush=True)
+    for caution in findings.cautions:
+        print(f"warning: {caution}", flush=True)
     print(
         f"The results are in {stored.folder}; open {stored.folder / REPORT} to review them.",
         file=sys.stderr,

@@ -16,6 +16,12 @@ class Distribution(ABC):
     @abstractmethod
     def quantile(self, levels: Floats) -> Floats: ...
 
+    def at_score(self, scores: Floats) -> Floats:
+        """The values that are as far out as these of a standard normal variable."""
+        from scipy.special import ndtr
+
+        return self.quantile(ndtr(scores))
+
     @property
     def median(self) -> float:
         return float(self.quantile(np.array([0.5]))[0])
@@ -48,6 +54,9 @@ class Normal(Distribution):
 
         return np.asarray(self.mean + self.sd * ndtri(levels))
 
+    def at_score(self, scores: Floats) -> Floats:
+        return self.mean + self.sd * scores
+
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
@@ -69,6 +78,9 @@ class Lognormal(Distribution):
 
     def quantile(self, levels: Floats) -> Floats:
         return np.exp(Normal(self.mu, self.sigma).quantile(levels))
+
+    def at_score(self, scores: Floats) -> Floats:
+        return np.exp(self.mu + self.sigma * scores)
 
 
 @dataclass(frozen=True)

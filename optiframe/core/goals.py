@@ -10,6 +10,7 @@ import numpy as np
 
 from optiframe.core.arrays import Flags, Floats
 from optiframe.core.metrics import Metric, Scale, rounding_tolerance
+from optiframe.core.rounding import cancels_to
 
 Relation = Literal["<=", "<", ">=", ">", "=="]
 
@@ -62,6 +63,8 @@ class Constraint:
     def met(self, values: Floats) -> Flags:
         excess = values - self.limit
         equal = np.abs(excess) <= rounding_tolerance(self.limit)
+        if not self.metric.may_be_probability:
+            equal |= cancels_to(values, self.limit)
         if self.relation == "==":
             return equal
         inside = excess < 0 if self.relation[0] == "<" else excess > 0
@@ -90,7 +93,12 @@ class Goal:
 
     def losses(self, values: Mapping[str, Floats]) -> Floats:
         """The objectives as quantities to minimise, with every digit: what dominance compares."""
-        columns = [each.sign * np.asarray(values[each.source], float) for each in self.objectives]
+        columns = []
+        for each in self.objectives:
+            column = np.asarray(values[each.source], float)
+            if not each.metric.may_be_probability and (column <= 0).any():
+                column = np.where(cancels_to(column, 0), 0.0, column)
+            columns.append(each.sign * column)
         return np.column_stack(columns)
 
     def scores(self, values: Mapping[str, Floats]) -> Floats:

@@ -18,6 +18,9 @@ UPPER_BOUND = "upper_bound"  # simulated with no failure seen: the value is a 95
 
 Scale = Literal["linear", "log", "log_complement"]
 
+_PROBABILITY_WORDS = {"p", "prob", "probability", "chance", "likelihood", "frequency", "rate"}
+_PROBABILITY_WORDS |= {"fail", "failure", "success", "risk", "hazard", "leak"}
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -34,6 +37,15 @@ class Metric:
     estimated: bool = False
     complement: str | None = None
 
+    @property
+    def may_be_probability(self) -> bool:
+        """By its scale or its name. Every digit of such a metric counts, however small."""
+        return self.scale != "linear" or bool(_words(self.name) & _PROBABILITY_WORDS)
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", name.lower()))
+
 
 def metric_called(name: str) -> Metric:
     """A metric that nothing describes, on the scale that its name suggests.
@@ -41,7 +53,7 @@ def metric_called(name: str) -> Metric:
     >>> [metric_called(name).scale for name in ("fire_risk", "reliability", "cost")]
     ['log', 'log_complement', 'linear']
     """
-    words = set(re.findall(r"[a-z]+", name.lower()))
+    words = _words(name)
     if not words & {"log", "ln", "cost"}:
         if words & {"unreliability", "unavailability", "risk", "pfd", "pfh"}:
             return Metric(name, scale="log")
@@ -78,8 +90,7 @@ class Measurements:
 def rounding_tolerance(values: ArrayLike) -> Floats:
     """How far apart two results near `values` may be and still be one number.
 
-    It is relative to the nearer of 0 and 1, so that R and 1 - R are treated alike.
+    Up to 1 it is relative to the nearer of 0 and 1, so that R and 1 - R are treated alike.
     """
-    signed = np.asarray(values, float)
-    size = np.abs(signed)
-    return np.maximum(1e-12 * np.minimum(size, np.abs(1 - size)), 4e-16 * size)
+    size = np.abs(np.asarray(values, float))
+    return np.maximum(1e-12 * np.where(size > 1, size, np.minimum(size, 1 - size)), 4e-16 * size)

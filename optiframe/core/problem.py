@@ -55,7 +55,8 @@ class Problem(ABC):
 
     `uncertain` lists the inputs that `evaluate` reads from `Context.inputs`. `assumptions` are
     sentences for the report. A problem that learns its metrics only by evaluating sets
-    `lists_every_metric` to False.
+    `lists_every_metric` to False. `final_cost` is about how many of a search's evaluations one of
+    final quality is worth; it limits how often a design is simulated again to confirm it.
     """
 
     space: Space
@@ -64,11 +65,17 @@ class Problem(ABC):
     assumptions: Sequence[str] = ()
     uncertain: Mapping[str, Distribution] = MappingProxyType({})
     separable: Separable | None = None
+    final_cost: int = 16
 
     @abstractmethod
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         """Every metric for every design. An InputError stops the study; any other exception
         fails only the designs that cause it."""
+
+    def dependence(self) -> Mapping[str, bool]:
+        """For each metric of which it is known, whether the uncertain inputs can reach it. Only
+        one that they cannot reach stays exact under uncertainty."""
+        return {}
 
     def summary(self) -> Sequence[Exhibit]:
         """What `check` prints besides the variables and metrics."""

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import ast
 import inspect
-import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +22,7 @@ from optiframe.core.metrics import (
 )
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
+from optiframe.evaluators.function_source import reached_metrics, returned_names
 from optiframe.inputs.python_code import describe_exception
 from optiframe.inputs.schema import Section
 from optiframe.inputs.source import ProblemFile, Source
@@ -49,6 +48,7 @@ class FunctionProblem(Problem):
     """The function is not called to learn its metrics, as one call may take minutes."""
 
     schema = FunctionFile
+    final_cost = 1
 
     def __init__(self, source: Source) -> None:
         file = source.parse(FunctionFile)
@@ -60,7 +60,7 @@ class FunctionProblem(Problem):
             raise source.document.error(("function",), "must name a function, as file.py:name")
         self._fixed, self._takes_seed = self._match_arguments(source)
         self._document, self._seed_unchecked = source.document, self._takes_seed
-        returned = _returned_names(self._function)
+        returned = returned_names(self._function)
         self.lists_every_metric = returned is not None
         names = [
             n for n in returned or () if not (n.endswith("_se") and n[:-3] in (returned or ()))
@@ -110,6 +110,9 @@ class FunctionProblem(Problem):
             if takes_any or name in named
         }
         return fixed, "seed" in named and "seed" not in given
+
+    def dependence(self) -> dict[str, bool]:
+        return reached_metrics(self._function, self.uncertain)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         if self._vectorised:
@@ -220,32 +223,3 @@ def _estimates(columns: Mapping[str, Any]) -> dict[str, Estimate]:
         for name, values in columns.items()
         if not (str(name).endswith("_se") and name[:-3] in columns)
     }
-
-
-def _returned_names(function: Callable[..., Any]) -> list[str] | None:
-    """The metrics' names, where every `return` in the function's source spells them out."""
-    if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
-        return None
-    try:
-        definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    except (OSError, SyntaxError):
-        return None
-    if not isinstance(definition, ast.FunctionDef) or definition.name != function.__name__:
-        return None
-    names: dict[str, None] = {}
-    for value in _returns(definition):
-        if not isinstance(value, ast.Dict):
-            return None
-        for key in value.keys:
-            if not (isinstance(key, ast.Constant) and isinstance(key.value, str)):
-                return None
-            names[key.value] = None
-    return list(names) or None
-
-
-def _returns(node: ast.AST) -> Iterator[ast.expr | None]:
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.Return):
-            yield child.value
-        elif not isinstance(child, ast.FunctionDef | ast.ClassDef):
-            yield from _returns(child)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -40,6 +41,11 @@ class ProblemFile(Section):
     assumptions: Annotated[list[Label], OneOrMore] = []
     files: Annotated[list[Label], OneOrMore] = []
 
+
+#: Keys that say how things fail, and so have no bearing on a cost or a weight.
+_FAILURE_KEYS = {"rate", "rates", "mtbf", "probability", "scale", "shape", "lifetime", "weibull"}
+_FAILURE_KEYS |= {"mission_time", "beta", "dormancy", "coverage"}
+_NOT_READ_BY_KINDS = {"uncertain", "title", "assumptions", "units"}
 
 FileT = TypeVar("FileT", bound=ProblemFile)
 
@@ -112,6 +118,19 @@ class Source:
         except InputError:
             return Uniform(1, 1)  # a stand-in, so that what uses it is not reported as well
 
+    def resource_dependence(self, resources: Iterable[str]) -> dict[str, bool]:
+        """`Problem.dependence` for resources: none, if uncertain inputs only say how parts fail."""
+        data = {k: v for k, v in self.document.data.items() if k not in _NOT_READ_BY_KINDS}
+        names = set(self.uncertain)
+        keys = {
+            key for name in names for key in _keys_that_use(name, data | dict(self.overrides), "")
+        }
+        keys |= names & set(data)
+        is_passed_on = any(any(_keys_that_use(n, data.get("parameters"), "_")) for n in names)
+        if is_passed_on or not keys <= _FAILURE_KEYS:
+            return {}
+        return {name: False for name in resources if name not in keys}
+
     def pinned(self, values: Mapping[str, Any]) -> Source:
         return replace(self, overrides={**self.overrides, **values})
 
@@ -127,3 +146,14 @@ class Source:
             return load_object(reference, self.document.folder)
         except InputError as error:
             raise InputError(*self.document.placed(error, key)) from None
+
+
+def _keys_that_use(name: str, value: Any, key: str) -> Iterator[str]:
+    if isinstance(value, dict):
+        for inner, item in value.items():
+            yield from _keys_that_use(name, item, key if key == "rates" else str(inner))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _keys_that_use(name, item, key)
+    elif isinstance(value, str) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", value):
+        yield key

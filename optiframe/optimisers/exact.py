@@ -49,7 +49,8 @@ def propose_front(search: SteppedSearch, front: ExactFront) -> Steps:
             "more than the budget; remove the budget."
         )
         search.notes = [*search.notes, short]
-    yield front.designs
-    search.proven = True
+    feedback = yield front.designs
+    # A design that breaks a limit after all may have pushed a feasible one off the front.
+    search.proven = not front.is_feasible or bool(feedback.feasible.all())
     if len(front.ties):
         yield front.ties

@@ -15,6 +15,7 @@ import numpy as np
 
 from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.goals import Constraint, Goal, Objective
+from optiframe.core.rounding import rounded
 from optiframe.core.space import Designs
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.fronts.screening import not_plainly_beaten
@@ -24,6 +25,7 @@ _MOST_OPTIONS = 2_000_000
 _CANDIDATES_AT_ONCE = 2_000_000
 _CANDIDATES_A_STATE = 200
 _MOST_TIES = 20_000
+_MOST_UNITS = 1e15  # sums of whole numbers are exact up to 2**53
 
 
 class Outgrown(Exception):
@@ -101,14 +103,22 @@ class _Programme:
             for constraint in task.goal.constraints
             for sign in {"<": [1], ">": [-1], "=": [1, -1]}[constraint.relation[0]]
         ]
-        self._terms = np.split(
-            np.column_stack(columns), np.cumsum([len(each) for each in self._codes])[:-1]
+        stages = np.cumsum([len(each) for each in self._codes])[:-1]
+        counted = [_in_whole_units(column, len(self._codes)) for column in columns]
+        self._units = np.array([per_one for _, per_one in counted])
+        every = np.column_stack([column for column, _ in counted])
+        self._terms = np.split(every, stages)
+        self._largest = np.sum([np.abs(each).max(axis=0) for each in self._terms], axis=0)
+        is_whole = (every == np.rint(every)).all(axis=0)
+        #: Where terms of both signs are added in floating point, rounding is that of the largest.
+        self._cancelling = self._largest * (
+            (every.min(axis=0) < 0) & (every.max(axis=0) > 0) & ~is_whole
         )
 
     def front(self) -> ExactFront:
         least = np.array([each.min(axis=0) for each in self._terms])
-        ceilings = self._ceilings(
-            np.abs([np.abs(each).max(axis=0) for each in self._terms]).sum(axis=0)
+        ceilings = (
+            self._ceilings(self._largest / self._units) * self._units + 1e-13 * self._cancelling
         )
         states = np.zeros((1, least.shape[1]))
         history = []
@@ -118,6 +128,7 @@ class _Programme:
             options = options[self._worth_keeping(terms[options])[0]]
             states, ways = self._extend(stage, states, options, room)
             history.append(ways)
+        states = rounded(states, np.maximum(self._cancelling, np.abs(states))) / self._units
         feasible = np.ones(len(states), bool)
         for constraint, sign, column in self._limits:
             feasible &= constraint.met(
@@ -241,6 +252,19 @@ class _Programme:
             for name, columns in space.columns.items():
                 codes[:, whole.columns[name]] = options[chosen, columns]
         return codes
+
+
+def _in_whole_units(terms: Floats, stages: int) -> tuple[Floats, float]:
+    """Decimals as whole numbers, whose sums are exact, and how many of those make 1. Other terms
+    stay as they are."""
+    largest = float(np.abs(terms).max()) * stages
+    for per_one in 10.0 ** np.arange(23):
+        if largest * per_one > _MOST_UNITS:
+            break
+        whole = np.rint(terms * per_one)
+        if (np.abs(whole / per_one - terms) <= 4e-16 * np.abs(terms)).all():
+            return whole, float(per_one)
+    return terms, 1.0
 
 
 def _covered(points: Floats, others: Floats) -> Flags:

@@ -8,14 +8,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from optiframe.core.arrays import Flags
 from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeWarning, unknown
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.fronts.choosing import by_weights, knee
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.inputs.expressions import comparisons
 from optiframe.review.stored import Stored
-from optiframe.review.wording import plain_number
-from optiframe.study.columns import PROBE
+from optiframe.review.wording import metric_text
+from optiframe.study.columns import PROBE, warning_of
+from optiframe.study.limits import errors_needed, possibly_met, surely_met
 
 
 def choose(
@@ -36,15 +38,57 @@ def choose(
     if stored.front.empty:
         raise NoFeasibleDesign("the study found no feasible design")
     pool = _candidates(stored, target, limits)
-    excesses = Goal(stored.goal.objectives, limits).excesses(stored.numbers(pool))
-    if not (within := (excesses <= 0).all(axis=1)).any():
-        nearest = pool.iloc[int(np.maximum(excesses, 0).sum(axis=1).argmin())]
-        misses = [
-            f"{c}: the nearest has {plain_number(nearest[c.metric.name], c.metric.scale)}"
-            for c in limits
-        ]
-        raise NoFeasibleDesign(f"no stored design meets {'; '.join(misses)}")
-    pool = pool[within]
+    pool = pool[_within(stored, pool, limits)]
+    chosen = _best(stored, pool, target, weights)
+    remarks = [f"{name}: {text}" for name in stored.metrics if (text := warning_of(chosen, name))]
+    if chosen.name >= len(stored.front) and any(
+        chosen.get(f"{n}_se", 0) > 0 for n in stored.metrics
+    ):
+        remarks.append(
+            "this design is not on the front, so its values are those of the search, which also "
+            "chose it; evaluate it for independent ones"
+        )
+    for remark in remarks:
+        warnings.warn(remark, OptiframeWarning, stacklevel=3)
+    return chosen
+
+
+def _confident(stored: Stored, pool: pd.DataFrame, limits: Sequence[Constraint]) -> Flags:
+    """Which designs meet the limits with 95% confidence, allowing for how many are in doubt.
+    Designs of the front have been confirmed against the study's own limits already."""
+    columns, on_front = stored.estimates(pool), np.asarray(pool.index < len(stored.front))
+    in_doubt = possibly_met(limits, columns, 3) & ~surely_met(limits, columns, 3)
+    met = np.ones(len(pool), bool)
+    for each in limits:
+        is_implied = "undecided" in stored.manifest and any(
+            own.metric.name == each.metric.name
+            and (
+                own == each
+                or (own.relation[0] == each.relation[0] and each.met(np.array([own.limit]))[0])
+            )
+            for own in stored.goal.constraints
+        )
+        met &= surely_met([each], columns, errors_needed(in_doubt.sum())) | (on_front & is_implied)
+    return met
+
+
+def _within(stored: Stored, pool: pd.DataFrame, limits: Sequence[Constraint]) -> Flags:
+    if (within := _confident(stored, pool, limits)).any():
+        return within
+    excesses = Goal(stored.goal.objectives, tuple(limits)).excesses(stored.numbers(pool))
+    nearest = pool.iloc[int(np.maximum(excesses, 0).sum(axis=1).argmin())]
+    misses = [f"{c}: the nearest has {metric_text(nearest, c.metric)}" for c in limits]
+    may_meet = possibly_met(limits, stored.estimates(pool), 3).any()
+    verb = "can be shown, with 95% confidence, to meet" if may_meet else "meets"
+    raise NoFeasibleDesign(f"no stored design {verb} {'; '.join(misses)}")
+
+
+def _best(
+    stored: Stored,
+    pool: pd.DataFrame,
+    target: Objective | None,
+    weights: Mapping[str, float] | None,
+) -> pd.Series:
     if target:
         ranks = levels(Goal((target, *stored.goal.objectives)).losses(stored.numbers(pool)))
         return pool.iloc[int(np.lexsort(ranks.T[::-1])[0])]
@@ -76,12 +120,11 @@ def _candidates(
     """The front holds the answer if the question pulls the same ways as the study did. If not,
     any feasible design that was evaluated may."""
     pulls = {(each.source, each.sign) for each in stored.goal.objectives}
-    front = stored.numbers(stored.front)
     asked = [
         Objective(c.metric, maximise)
         for c in limits
         for maximise in (False, True)
-        if c.relation[0] != "><"[maximise] and not c.met(front[c.metric.name]).all()
+        if c.relation[0] != "><"[maximise] and not _confident(stored, stored.front, [c]).all()
     ]
     if all((each.source, each.sign) in pulls for each in [*asked, *([target] if target else [])]):
         return stored.front
@@ -96,7 +139,9 @@ def _candidates(
     every = every[every["feasible"] & (every[PROBE].isna() if PROBE in every else True)]
     pool = pd.concat([stored.front, every.reindex(columns=stored.front.columns)], ignore_index=True)
     pool = pool.drop_duplicates(stored.variables or None)
+    is_feasible = _confident(stored, pool, stored.goal.constraints)
+    pool = pool[is_feasible | (pool.index < len(stored.front))]
     if target:
         return pool
-    pool = pool[Goal(stored.goal.objectives, tuple(limits)).met(stored.numbers(pool))]
+    pool = pool[_confident(stored, pool, limits)]
     return pool[nondominated(stored.losses(pool))] if len(pool) else stored.front

@@ -127,6 +127,7 @@ def _markdown(stored: Stored) -> bytes:
             escaped(Findings(stored).standing),
             "",
             *table,
+            *(f"\nWarning: {escaped(each)}" for each in Findings(stored).cautions),
             "",
         ]
     ).encode()
@@ -141,7 +142,9 @@ def _tex(stored: Stored) -> bytes:
 
     columns, rows = text_table(stored)
     alignment = "r" * (1 + len(stored.metrics)) + "l" * len(stored.variables)
-    caption = escaped(f"{stored.manifest['title']}. {Findings(stored).standing}")
+    findings = Findings(stored)
+    cautions = "".join(f" Warning: {each}" for each in findings.cautions)
+    caption = escaped(f"{stored.manifest['title']}. {findings.standing}{cautions}")
     return "\n".join(
         [
             (

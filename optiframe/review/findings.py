@@ -15,8 +15,10 @@ from optiframe.core.goals import Objective
 from optiframe.core.metrics import rounding_tolerance
 from optiframe.fronts.choosing import has_knee, knee
 from optiframe.fronts.dominance import levels, nondominated
+from optiframe.review.cautions import cautions
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import cell_text, counted, is_blank, listed, metric_text, plain_number
+from optiframe.study.limits import errors_needed, possibly_met, surely_met
 
 _MOST_STEPS = 30
 _NOISE = 2.0  # standard errors of a difference
@@ -82,6 +84,13 @@ class Findings:
     def standing(self) -> str:
         manifest = self.stored.manifest
         spent = counted(sum(run["evaluations"] for run in self.stored.runs), "evaluation")
+        undecided = manifest.get("undecided", 0)
+        if not self.designs and undecided:
+            return (
+                "No design could be shown to meet the limits with 95% confidence, though "
+                f"{counted(undecided, 'design')} may: the samples that could be afforded cannot "
+                f"tell. More samples, or a larger budget, may. {manifest['nearest_miss']}."
+            )
         if not self.designs:
             certainty = (
                 "No feasible design exists"
@@ -95,7 +104,18 @@ class Findings:
         )
         if manifest["proven"]:
             return f"The front is proven complete: {size}, and no other design is better."
-        return f"The front is the best found in {spent}, and is not proven complete: {size}."
+        doubt = (
+            f" It leaves out {counted(undecided, 'design')} that may be better, but could not be "
+            "shown to meet the limits with 95% confidence."
+        )
+        return (
+            f"The front is the best found in {spent}, and is not proven complete: {size}."
+            + doubt * bool(undecided)
+        )
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return cautions(self.stored)
 
     @property
     def failures(self) -> str:
@@ -230,26 +250,34 @@ class Findings:
         names = self.goal.metric_names
         metrics = [self.stored.metrics[name] for name in names]
         rows = [
-            [row["baseline"], *(metric_text(row, each) for each in metrics), self._what_beats(row)]
-            for row in frame.to_dict("records")
+            [
+                row["baseline"],
+                *(metric_text(row, each) for each in metrics),
+                self._what_beats(index, row),
+            ]
+            for index, row in enumerate(frame.to_dict("records"))
         ]
         return Table(
             "Baselines", ["baseline", *map(self.stored.titled, names), "what beats it"], rows
         )
 
-    def _what_beats(self, baseline: Record) -> str:
+    def _what_beats(self, index: int, baseline: Record) -> str:
         if not is_blank(baseline.get("error")):
             return f"It could not be evaluated: {baseline['error']}"
-        values = {name: np.array([baseline[name]], float) for name in self.stored.metrics}
-        broken = [
-            str(each) for each in self.goal.constraints if not each.met(values[each.metric.name])[0]
-        ]
+        values = self.stored.estimates(self.stored.baselines.iloc[[index]])
+        broken, unsure = [], []
+        for each in self.goal.constraints:
+            if not possibly_met([each], values, errors_needed(1))[0]:
+                broken.append(str(each))
+            elif not surely_met([each], values, errors_needed(1))[0]:
+                unsure.append(str(each))
         prefix = f"It breaks {listed(broken)}. " if broken else ""
+        prefix += f"Its samples cannot tell whether it meets {listed(unsure)}. " if unsure else ""
         own = self.goal.losses(values)[0]
         gaps, slack = self.losses - own, rounding_tolerance(own)
         better = np.flatnonzero((gaps <= slack).all(axis=1) & (gaps < -slack).any(axis=1))
         beaten = ((gaps >= -slack).all(axis=1) & (gaps > slack).any(axis=1)).sum()
-        if not len(better) and beaten and not broken:
+        if not len(better) and beaten and not prefix:
             return f"Nothing. It beats {counted(beaten, 'design')} of the front."
         if not len(better):
             return prefix + (

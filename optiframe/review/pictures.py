@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from optiframe.core.errors import OptiframeWarning
+from optiframe.review.cautions import cautions
 from optiframe.review.findings import Findings
 from optiframe.review.front_view import Dimension, FrontView
 from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
@@ -129,6 +131,9 @@ def save_front(stored: Stored, file: IO[bytes], extension: str) -> None:
         warnings.simplefilter("always")
         figure = Figure((8, 5), layout="constrained")
         draw_front(stored, figure.subplots())
+        if remarks := cautions(stored):
+            text = "\n".join(textwrap.fill(f"Warning: {each}", 130) for each in remarks[:3])
+            figure.supxlabel(text, fontsize=7, parse_math=False)
         figure.savefig(file, format=extension, dpi=200)
     if extension != "svg" and any("missing from font" in str(each.message) for each in caught):
         warnings.warn(

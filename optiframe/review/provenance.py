@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from optiframe.core.exhibits import Table
+from optiframe.core.metrics import EXACT
 from optiframe.review.stored import Stored
 from optiframe.review.wording import cell_text
 
@@ -55,7 +56,7 @@ def _methods(stored: Stored) -> Table:
     rows, front = [], stored.front
     for name in stored.metrics if len(front) else ():
         text = "; ".join(stored.manifest["methods"].get(name, ())[:6])
-        if f"{name}_se" in front and front[f"{name}_se"].any():
+        if f"{name}_se" in front and (front[f"{name}_method"] != EXACT).any():
             seed = stored.manifest["final_seed"]
             text = f"{text or 'simulation'}, on fresh random numbers (seed {seed})"
         else:

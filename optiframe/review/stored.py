@@ -18,7 +18,7 @@ from optiframe.core.exhibits import Exhibit, from_plain
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.study import folder as files
-from optiframe.study.columns import PROBE
+from optiframe.study.columns import PROBE, Columns, warning_name
 from optiframe.study.ledger import clock_of, run_files
 
 Record = dict[str, Any]
@@ -115,6 +115,15 @@ class Stored:
             for name in self.metrics
             if name in frame
         }
+
+    def estimates(self, frame: pd.DataFrame) -> Columns:
+        """`numbers`, with their errors, methods and warnings."""
+        columns: Columns = dict(self.numbers(frame))
+        for name in [each for each in columns if f"{each}_se" in frame]:
+            columns[f"{name}_se"] = frame[f"{name}_se"].to_numpy(float, na_value=np.nan)
+            for text in {f"{name}_method", warning_name(name, frame)} & set(frame) - set(columns):
+                columns[text] = frame[text].to_numpy(object, na_value=None)
+        return columns
 
     def scores(self, frame: pd.DataFrame) -> Floats:
         return self.goal.scores(self.numbers(frame))

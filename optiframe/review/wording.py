@@ -10,8 +10,10 @@ import numpy as np
 
 from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
 from optiframe.core.variables import label
+from optiframe.study.columns import warning_of
 
 INACTIVE = "–"
+WARNED = " (!)"
 
 
 def listed(items: Sequence[str], last: str = "and") -> str:
@@ -60,14 +62,24 @@ def with_error(value: float, error: float) -> str:
     return f"({with_error(value / 10**power, error / 10**power)})e{power:03d}"
 
 
+def _rounded_up(bound: float) -> float:
+    """To two digits, so that it is still a bound.
+
+    >>> f"{_rounded_up(3.61e-4):.2g}", f"{_rounded_up(3.6e-4):.2g}"
+    ('0.00037', '0.00036')
+    """
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 0 else 0
+    return math.ceil(bound / unit - 1e-9) * unit if unit else bound
+
+
 def estimate_text(value: float, error: float, method: str | None, scale: Scale) -> str:
     if method == UPPER_BOUND:
-        return f"< {value:.2g}"
+        return f"< {_rounded_up(value):.2g}"
     return with_error(value, error) if error > 0 else plain_number(value, scale)
 
 
 def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
-    """A metric of a row of results, with its standard error if it has one."""
+    """A metric of a row of results, with its standard error and a mark for any warning."""
     value, error = row.get(metric.name), row.get(f"{metric.name}_se")
     if value is None or is_blank(value):
         return INACTIVE
@@ -77,7 +89,7 @@ def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
         0.0 if error is None or is_blank(error) else error,
         None if is_blank(method) else method,
         metric.scale,
-    )
+    ) + WARNED * bool(warning_of(row, metric.name))
 
 
 def cell_text(value: Any, digits: int = 6) -> str:

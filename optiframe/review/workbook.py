@@ -74,7 +74,12 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
     lines: list[tuple[Sequence[Any], Any]] = [([stored.manifest["title"]], bold)]
     lines += [
         ([text], None)
-        for text in (findings.question, findings.standing, *stored.manifest["assumptions"])
+        for text in (
+            findings.question,
+            findings.standing,
+            *(f"Warning: {each}" for each in findings.cautions),
+            *stored.manifest["assumptions"],
+        )
     ]
     lines += [
         ([f"{pick.title}: row {pick.row + 2} of the sheet Front. {pick.why}"], None)

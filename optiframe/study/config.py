@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
+from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
@@ -25,10 +24,12 @@ from optiframe.study.columns import RESERVED
 from optiframe.study.evaluator import Blueprint, Evaluator
 from optiframe.study.model import Model, Recipe, read_document
 from optiframe.study.optimiser_options import make_optimiser
+from optiframe.study.sampling import Sampling
 from optiframe.study.study_file import StudyFile
 
 _AMERICAN = {"minimise": "minimize", "maximise": "maximize", "optimisers": "optimizers"}
 _LEAST_IN_A_TAIL = 5  # samples
+_FAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,24 @@ class Study:
         if optimiser.finishes(self.task):
             return None
         return min(each.default_budget for each in self.optimisers.values())
+
+    @property
+    def search_sampling(self) -> Sampling:
+        """Wide where the study asks about a tail in which a search would have too few samples."""
+        statistics, goal = self.task.statistics, self.task.goal
+        tails = [
+            statistics[name].level
+            for name in goal.metric_names
+            if name in statistics and statistics[name].kind in ("quantile", "mean_beyond")
+        ]
+        tails += [
+            each.limit
+            for each in goal.constraints
+            if (statistic := statistics.get(each.metric.name)) and statistic.kind == "probability"
+        ]
+        count = self.evaluator.sampler.count(final=False)
+        is_far = any(min(tail, 1 - tail) < min(_LEAST_IN_A_TAIL / count, _FAR) for tail in tails)
+        return "wide" if is_far else "plain"
 
     def check_returned(self, metrics: list[str]) -> None:
         """For a model whose metrics were not known until it ran."""
@@ -165,7 +184,6 @@ class _Resolver:
             self.faults.append(self.document.fault(("seeds",), "a seed is listed twice"))
         if self.faults:
             raise InputError(*in_file_order(self.faults))
-        self._warn_of_thin_tails(statistics, evaluator.sampler.count(final=True))
         uncertain = bool(evaluator.sampler.uncertain)
         separable = None if uncertain else model.problem.separable
         task = Task(
@@ -249,18 +267,6 @@ class _Resolver:
                     raise ValueError("this name is taken by a metric, a variable or a column")
                 found[name] = section.statistic(metrics, model.source.parameters)
         return found
-
-    def _warn_of_thin_tails(self, statistics: Mapping[str, Statistic], samples: int) -> None:
-        for name, each in statistics.items():
-            if each.kind in ("quantile", "mean_beyond"):
-                wanted = round(_LEAST_IN_A_TAIL / min(each.level, 1 - each.level))
-                if samples < wanted:
-                    cause = (
-                        f"too few of the {samples:,} final samples lie in this tail to trust it or "
-                        f"its error; set samples: {{final: {wanted}}} or more"
-                    )
-                    remark = self.document.fault(("statistics", name), cause)
-                    warnings.warn(str(remark), OptiframeWarning, stacklevel=2)
 
     def _goal(self, model: Model, statistics: Mapping[str, Statistic]) -> Goal:
         given = self.document.data.get("statistics")

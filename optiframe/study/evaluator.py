@@ -23,22 +23,27 @@ from optiframe.study.columns import (
     RESERVED,
     Columns,
     failures,
+    free_warning_name,
     stacked,
 )
 from optiframe.study.model import Model, Recipe
-from optiframe.study.sampling import Sampler, summarise
+from optiframe.study.sampling import Sampler, Sampling
+from optiframe.study.summaries import summarise
+from optiframe.study.tail_sampling import summarise_with_tails
 
 
 @dataclass(frozen=True)
 class Job:
     """How to evaluate. With `narrowed`, codes are in the study's space and not the problem's.
-    `samples` and `probed` come from an optimiser's Probe."""
+    `samples` and `probed` come from an optimiser's Probe. `sampling` is how uncertain inputs are
+    drawn."""
 
     seed: int
     final: bool
     narrowed: bool = True
     samples: int | None = None
     probed: tuple[Statistic, ...] = ()
+    sampling: Sampling = "plain"
 
 
 @dataclass(frozen=True)
@@ -103,11 +108,13 @@ class Evaluator:
         context = Context(job.seed, job.final)
         if not self.sampler.uncertain and not self.blueprint.statistics:
             return self.model.problem.evaluate(designs, context)
-        samples = self.sampler.sample(
-            designs, context, job.samples or self.sampler.count(final=job.final)
-        )
+        count = job.samples or self.sampler.count(final=job.final)
         probed = {f"\0{index}": each for index, each in enumerate(job.probed)}
-        return summarise(samples, {**self.blueprint.statistics, **probed})
+        statistics = {**self.blueprint.statistics, **probed}
+        if job.sampling == "adaptive":
+            return summarise_with_tails(self.sampler, designs, context, count, statistics)
+        samples = self.sampler.sample(designs, context, count, wide=job.sampling == "wide")
+        return summarise(samples, statistics, self.sampler.dependence)
 
     def _columns(self, measured: Measurements, count: int, job: Job) -> Columns:
         causes = np.full(count, None, object)
@@ -117,6 +124,7 @@ class Evaluator:
         failed[list(measured.errors)] = True
         columns: Columns = {}
         probed = []
+        taken = {*measured.metrics, *self.space}
         for name, estimate in measured.metrics.items():
             if name in RESERVED or name in self.space:
                 owner = "a variable" if name in self.space else "a column of the results"
@@ -134,14 +142,18 @@ class Evaluator:
                 probed += [values, errors]
                 continue
             columns[name] = values
-            if name in self._estimated or not (
-                isinstance(estimate.method, str) and estimate.method == EXACT
-            ):
+            is_plain = all(
+                isinstance(given, str) and given == usual
+                for given, usual in ((estimate.method, EXACT), (estimate.warning, ""))
+            )
+            if name in self._estimated or not is_plain:
                 columns[f"{name}_se"] = errors
                 columns[f"{name}_method"] = _per_design(name, estimate.method, count, object)
                 if job.final:
                     columns[f"{name}_solver"] = _per_design(name, estimate.solver, count, object)
-                    columns[f"{name}_warning"] = _per_design(name, estimate.warning, count, object)
+                texts = _per_design(name, estimate.warning, count, object)
+                texts[texts == ""] = None
+                columns[free_warning_name(name, taken)] = texts
         if probed:
             columns[PROBE_VALUES] = objects(np.column_stack(probed).tolist())
         if failed.any():

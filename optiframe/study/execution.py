@@ -21,10 +21,13 @@ from optiframe.study.dispatch import Dispatcher
 from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.ledger import Ledger, run_files, unify_columns
 from optiframe.study.manifest import Manifest
-from optiframe.study.publishing import Finalists, Publisher
-from optiframe.study.runner import Budget, Run
+from optiframe.study.publishing import Publisher
+from optiframe.study.rechecking import changed_values
+from optiframe.study.runner import Budget, Run, search_job
+from optiframe.study.shortlist import Finalists
 
 _FLUSH_SECONDS = 1.0
+_RECHECKED, _RECHECKED_AFTER_UPDATE = 6, 32  # designs
 
 
 class Observer:
@@ -53,16 +56,22 @@ class Execution:
         self._manifest = Manifest(study, out, self._stored)
         self._manifest.data["has_results"] = bool(self._stored)
         if self._stored:
-            self._manifest.refuse_if_changed(self._stored)
+            self._manifest.refuse(self._manifest.changes_since(self._stored))
         self._metrics_checked = False
 
     @property
+    def _is_by_other_code(self) -> bool:
+        stored, now = self._stored, self._manifest.data
+        return stored is not None and any(stored.get(k) != now[k] for k in ("code", "versions"))
+
+    @property
     def is_needed(self) -> bool:
-        """False where the folder already holds this very study, finished."""
+        """False where the folder already holds this very study, finished by this very code."""
         stored, now = self._stored, self._manifest.data
         if (
             not stored
             or not stored["finished"]
+            or self._is_by_other_code
             or any(stored[key] != now[key] for key in ("study", "title"))
         ):
             return True
@@ -83,6 +92,7 @@ class Execution:
     def perform(self, dispatcher: Dispatcher) -> None:
         study, manifest = self._study, self._manifest
         self._dispatcher = dispatcher
+        self._recheck()
         for name in study.optimisers:
             for seed in study.file.seeds:
                 manifest.run(name, seed)
@@ -94,9 +104,33 @@ class Execution:
         (self._out / files.EVALUATIONS).mkdir(exist_ok=True)
         finalists = [self._run(record) for record in manifest.data["runs"]]
         unify_columns(self._out / files.EVALUATIONS)
-        Publisher(study, self._out, manifest.data, self._evaluate_final).publish(finalists)
+        self._observer.begin("confirming the front", None)
+        Publisher(study, self._out, manifest.data, self._evaluate).publish(finalists)
         manifest.data["finished"] = True
         manifest.save()
+
+    def _recheck(self) -> None:
+        """Refuse to build on values that today's code does not give. Nothing is written before."""
+        task, data = self._study.task, self._manifest.data
+        is_other = self._is_by_other_code
+        folder = self._out / files.EVALUATIONS
+        records = [r for r in data["runs"] if run_files(folder, r["optimiser"], r["seed"])]
+        records = records[:1] + records[1:][-1:]  # the oldest values and the newest
+        for record in records:
+            name, seed = record["optimiser"], record["seed"]
+            ledger = Ledger(folder, name, seed, task.space, task.goal)
+            self._observer.begin("checking stored values", None)
+            job = search_job(task.space, seed, data["sampling"])
+            most = (_RECHECKED_AFTER_UPDATE if is_other else _RECHECKED) // len(records)
+            self._manifest.refuse(changed_values(ledger, job, self._evaluate, most))
+        if is_other:
+            self._observer.note(
+                "These results were made by other code. The designs that were evaluated again "
+                "agree, so the evaluations are kept and the front is chosen again."
+            )
+            for record in data["runs"]:
+                if record.pop("proven", False):  # a proof stands only if this code repeats it
+                    record.pop("met", None)
 
     def _run(self, record: dict[str, Any]) -> Finalists:
         study, name, seed = self._study, record["optimiser"], record["seed"]
@@ -136,7 +170,14 @@ class Execution:
                 check_disk()
                 self._heard(outcome)
 
-            run = Run(self._study.task, ledger, self._dispatcher, budget, heard)
+            run = Run(
+                self._study.task,
+                ledger,
+                self._dispatcher,
+                budget,
+                heard,
+                self._manifest.data["sampling"],
+            )
             end = run.perform(self._study.optimisers[ledger.optimiser])
             seconds = run.seconds
         for note in end.notes:
@@ -161,8 +202,9 @@ class Execution:
             self._manifest.save()
         self._observer.advance(len(outcome.columns[ERROR]))
 
-    def _evaluate_final(self, codes: Floats, job: Job) -> Columns:
-        self._observer.begin("confirming the front" if job.narrowed else "baselines", len(codes))
+    def _evaluate(self, codes: Floats, job: Job) -> Columns:
+        if not job.narrowed:
+            self._observer.begin("baselines", len(codes))
         parts = {}
         for rows, outcome in self._dispatcher.chunks(codes, job):
             parts[rows.start] = outcome.columns

@@ -8,6 +8,7 @@ import math
 import os
 import platform
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,15 @@ def _hash_of(path: Path) -> str | None:
         return None
 
 
+@cache
+def _own_code_hash() -> str:
+    """Of optiframe's source, which can change while its version number does not."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
 class Manifest:
     """Paths are relative to the study's folder, so that a project can be moved."""
 
@@ -80,6 +90,9 @@ class Manifest:
             "inputs": dict(stored["inputs"]) if stored else {},
             "model_data": self._model_data(),
             "versions": {"python": platform.python_version()} | dict(_versions()),
+            "code": _own_code_hash(),
+            # A stored study goes on with the samples that it began with.
+            "sampling": stored.get("sampling", "plain") if stored else study.search_sampling,
             "variables": [
                 {
                     "name": name,
@@ -138,8 +151,8 @@ class Manifest:
             )
         return found
 
-    def refuse_if_changed(self, stored: dict[str, Any]) -> None:
-        if changes := self.changes_since(stored):
+    def refuse(self, changes: list[str]) -> None:
+        if changes:
             folder = self._path.parent
             advice = "add --fresh to set them aside and start again, or choose another --out"
             raise InputError(

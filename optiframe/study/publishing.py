@@ -2,72 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from optiframe.core.arrays import Floats, objects
+from optiframe.core.arrays import Floats, Integers, objects
 from optiframe.core.exhibits import Exhibit, Table, to_plain
-from optiframe.core.metrics import EXACT
+from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.space import Designs
-from optiframe.core.variables import label
 from optiframe.fronts.choosing import knee
 from optiframe.fronts.indicators import Yardstick
 from optiframe.inputs.python_code import describe_exception
 from optiframe.study import folder as files
 from optiframe.study import frames
-from optiframe.study.columns import (
-    ERROR,
-    PROBE,
-    PROBE_VALUES,
-    Columns,
-    blank_like,
-    has_failed,
-    metric_names,
-    stacked,
-    take,
-)
+from optiframe.study.columns import ERROR, Columns, metric_names, take, warning_name, warning_of
 from optiframe.study.config import Study
 from optiframe.study.design_exhibits import design_exhibits
 from optiframe.study.evaluator import Job
-from optiframe.study.ledger import Ledger
-from optiframe.study.shortlist import front_rows, nearest_miss, shortlist
-
-Evaluate = Callable[[Floats, Job], Columns]
-
-
-@dataclass(frozen=True)
-class Finalists:
-    """The part of a run that is still needed once its ledger is closed."""
-
-    optimiser: str
-    seed: int
-    codes: Floats
-    columns: Columns
-    is_exact: bool
-
-    @classmethod
-    def of(cls, ledger: Ledger) -> Finalists:
-        """Its shortlist or, where nothing is feasible, its nearest miss."""
-        columns = take(ledger.columns, ledger.rows)
-        rows = shortlist(columns, ledger.goal)
-        if not len(rows) and (miss := nearest_miss(columns, ledger.goal)) is not None:
-            rows = np.array([miss])
-        goal = ledger.goal
-        decisive = [each.source for each in goal.objectives] + [
-            c.metric.name for c in goal.constraints
-        ]
-        is_exact = not has_failed(columns).any() and all(
-            (columns[f"{name}_method"] == EXACT).all()
-            for name in decisive
-            if f"{name}_method" in columns
-        )
-        kept = {n: c for n, c in take(columns, rows).items() if n not in (PROBE, PROBE_VALUES)}
-        return cls(ledger.optimiser, ledger.seed, ledger.codes[ledger.rows[rows]], kept, is_exact)
+from optiframe.study.finals import Finals, Verdict
+from optiframe.study.limits import surely_met
+from optiframe.study.rechecking import describe
+from optiframe.study.replications import Evaluate
+from optiframe.study.shortlist import Finalists, is_exact
 
 
 class Publisher:
@@ -82,17 +42,18 @@ class Publisher:
         self._seed = 2 * min(record["seed"] for record in manifest["runs"]) + 1
 
     def publish(self, runs: Sequence[Finalists]) -> None:
-        codes, columns, members = self._confirmed(runs)
+        verdict = Finals(self._study, runs, self._evaluate, self._seed).verdict()
+        codes, columns = verdict.codes, dict(verdict.columns)
         solvers = {
             n[:-7]: columns.pop(n)
             for n in list(columns)
             if n.endswith("_solver") and n[:-7] in columns
         }
         columns = self._in_order(columns)
-        front = front_rows(columns, self._goal)
+        front = self._ranked(verdict.front, columns)
         shown = {name: column for name, column in columns.items() if name != ERROR}
         table = frames.to_table(Designs(self._space, codes), shown)
-        own_fronts = [rows[front_rows(take(columns, rows), self._goal)] for rows in members]
+        own_fronts = [self._ranked(rows, columns) for rows in verdict.own_fronts]
         files.write_table(table.take(front), self._out / files.FRONT)
         self._write_runs(runs, table, columns, own_fronts)
         self._write_baselines()
@@ -104,31 +65,29 @@ class Publisher:
             "methods": {
                 name: sorted(set(filter(None, each[front]))) for name, each in solvers.items()
             },
-            "proven": any(
+            "proven": is_exact(columns, self._goal)
+            and any(
                 run.is_exact and record.get("proven")
                 for run, record in zip(runs, self._manifest["runs"], strict=True)
             ),
-            "nearest_miss": None if len(front) else self._describe_miss(codes, columns),
+            "nearest_miss": None if len(front) else self._describe_miss(verdict),
+            "undecided": verdict.undecided,
             "final_seed": self._seed,
         }
 
-    def _confirmed(self, runs: Sequence[Finalists]) -> tuple[Floats, Columns, list[Any]]:
-        """The distinct finalists, estimated afresh if they were estimated, and each run's rows."""
-        every = np.vstack([run.codes for run in runs])
-        _, first, inverse = np.unique(every, axis=0, return_index=True, return_inverse=True)
-        members = np.split(inverse.ravel(), np.cumsum([len(run.codes) for run in runs])[:-1])
-        codes, columns = every[first], take(stacked([run.columns for run in runs]), first)
-        if len(codes) and any(f"{name}_se" in columns for name in columns):
-            blank = {name: blank_like(column, len(codes)) for name, column in columns.items()}
-            columns = blank | self._evaluate(codes, Job(self._seed, final=True))
-        return codes, columns, members
+    def _ranked(self, rows: Integers, columns: Columns) -> Integers:
+        return rows[np.lexsort(self._goal.losses(columns)[rows].T[::-1])]
 
     def _in_order(self, columns: Columns) -> Columns:
-        """Objectives first, each metric with its error and method."""
+        """Objectives first, each metric with its error, method and warning."""
         first = [each.metric.name for each in self._goal.objectives]
         listed = [each.name for each in self._study.evaluator.model.problem.metrics]
         names = dict.fromkeys([*first, *listed, *sorted(metric_names(columns)), ERROR])
-        ordered = (name + suffix for name in names for suffix in ("", "_se", "_method"))
+        ordered = []
+        for name in names:
+            ordered.append(name)
+            if f"{name}_se" in columns:
+                ordered += [f"{name}_se", f"{name}_method", warning_name(name, columns)]
         return {name: columns[name] for name in ordered if name in columns}
 
     def _write_runs(
@@ -166,7 +125,9 @@ class Publisher:
             self._study.evaluator.model.problem.space, np.array(list(baselines.values()))
         )
         columns = self._in_order(
-            self._evaluate(designs.codes, Job(self._seed, final=True, narrowed=False))
+            self._evaluate(
+                designs.codes, Job(self._seed, final=True, narrowed=False, sampling="adaptive")
+            )
         )
         table = frames.to_table(designs, columns).add_column(
             0, "baseline", pa.array(list(baselines))
@@ -184,23 +145,32 @@ class Publisher:
                 shown = [Table("The model's own figures could not be made", ["cause"], [[cause]])]
         files.write_json(to_plain(shown), self._out / files.EXHIBITS, indent=None)
 
-    def _describe_miss(self, codes: Floats, columns: Columns) -> str:
-        row = nearest_miss(columns, self._goal)
-        if row is None:
-            causes = [cause for cause in columns[ERROR] if cause]
+    def _describe_miss(self, verdict: Verdict) -> str:
+        if verdict.miss is None:
+            causes = [cause for cause in verdict.columns[ERROR] if cause]
             return (
                 f"every design failed its final evaluation: {causes[0]}"
                 if causes
                 else "no design was evaluated"
             )
-        design = Designs(self._space, codes[[row]])
-        values = [f"{n} = {label(design.column(n)[0])}" for n in self._space if design.active[n][0]]
-        broken = [
-            f"{each}, with {each.metric.name} = {columns[each.metric.name][row]:.10g}"
-            for each in self._goal.constraints
-            if not each.met(columns[each.metric.name][[row]])[0]
-        ]
-        return (
-            f"The nearest miss breaks {'; and '.join(broken)}. It "
-            f"is: {', '.join(values) or 'the only design'}"
-        )
+        columns = take(verdict.columns, np.array([verdict.miss]))
+        row = {name: column[0] for name, column in columns.items()}
+        limits = self._goal.constraints
+        if verdict.undecided:
+            missed = [each for each in limits if not surely_met([each], columns, 4)[0]]
+        else:
+            missed = [each for each in limits if not each.met(columns[each.metric.name])[0]]
+        broken = [f"{each}, with {_value_text(row, each.metric.name)}" for each in missed or limits]
+        design = describe(Designs(self._space, verdict.codes[[verdict.miss]]))
+        verb = "may break" if verdict.undecided else "breaks"
+        return f"The nearest miss {verb} {'; and '.join(broken)}. It is: {design}"
+
+
+def _value_text(row: dict[str, Any], name: str) -> str:
+    if row.get(f"{name}_method") == UPPER_BOUND:
+        text = f"{name} < {row[name]:.3g}"
+    elif error := row.get(f"{name}_se"):
+        text = f"{name} = {row[name]:.6g} ± {error:.2g}"
+    else:
+        text = f"{name} = {row[name]:.10g}"
+    return f"{text} ({warning})" if (warning := warning_of(row, name)) else text

@@ -17,12 +17,14 @@ import numpy as np
 from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.errors import OptiframeError
 from optiframe.core.exhibits import Exhibit
+from optiframe.core.space import Space
 from optiframe.inputs.python_code import describe_exception
 from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Proposal, Search, Task
 from optiframe.study.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
 from optiframe.study.dispatch import Dispatcher
 from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.ledger import Ledger
+from optiframe.study.sampling import Sampling
 
 #: A space this small is evaluated at final quality from the start, so its front can be proven.
 SMALL_SPACE = 128
@@ -65,6 +67,10 @@ class RunEnd:
     exhibits: Sequence[Exhibit]
 
 
+def search_job(space: Space, seed: int, sampling: Sampling) -> Job:
+    return Job(2 * seed, final=(space.size or np.inf) <= SMALL_SPACE, sampling=sampling)
+
+
 class Run:
     """`heard` is called with each chunk's outcome once it is in the ledger."""
 
@@ -75,6 +81,7 @@ class Run:
         dispatcher: Dispatcher,
         budget: Budget,
         heard: Callable[[Outcome], None],
+        sampling: Sampling = "plain",
     ) -> None:
         self._task = replace(task, evaluations=budget.stages[0])
         self._ledger, self._dispatcher, self._budget, self._heard = (
@@ -83,7 +90,7 @@ class Run:
             budget,
             heard,
         )
-        self._job = Job(2 * ledger.seed, final=(task.space.size or np.inf) <= SMALL_SPACE)
+        self._job = search_job(task.space, ledger.seed, sampling)
         self._told: set[int] = set()
         self._probes = 0
         self._any_worked = not has_failed(take(ledger.columns, ledger.rows)).all()
@@ -166,8 +173,12 @@ class Run:
         """None where the budget ran out within the proposal."""
         ledger, job, name = self._ledger, self._job, None
         if probe:
-            job = Job(
-                2 * (probe.seed % 2**30), False, samples=probe.samples, probed=probe.statistics
+            job = replace(
+                job,
+                seed=2 * (probe.seed % 2**30),
+                final=False,
+                samples=probe.samples,
+                probed=probe.statistics,
             )
             digest = hashlib.sha256(repr(probe.statistics).encode()).hexdigest()[:8]
             name = f"{probe.samples} samples, seed {job.seed}, {digest}"

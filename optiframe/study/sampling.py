@@ -1,35 +1,59 @@
-"""Evaluating a problem over samples of its uncertain inputs, and summarising the results."""
+"""Evaluating a problem over samples of its uncertain inputs."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from optiframe.core.arrays import Array, Floats
-from optiframe.core.conditions import COMPARISONS
+from optiframe.core.arrays import Array, Flags, Floats, Integers
 from optiframe.core.distributions import draw_inputs
-from optiframe.core.errors import InputError, OptiframeWarning, unknown
-from optiframe.core.metrics import EXACT, SIMULATION, Estimate, Measurements
+from optiframe.core.errors import InputError, OptiframeWarning
+from optiframe.core.metrics import UPPER_BOUND, Measurements
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
-from optiframe.core.statistics import Statistic
+from optiframe.study.mixtures import Mixture
 from optiframe.study.model import Model
+
+#: Latin hypercubes that all designs share; the same, widened and weighted so as to reach the
+#: tails; or importance sampling that is fitted to each design.
+Sampling = Literal["plain", "wide", "adaptive"]
 
 _GROUPS = 32
 _ROWS_AT_ONCE = 2**17
 _MOST_KEPT_PROBLEMS = 1024
+_FURTHEST_SCORE = 10.0  # 1e-23 of the law lies beyond
+_SEARCH_WIDTHS = (1, 2, 3)
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Each metric's values and standard errors, shaped (designs, samples)."""
+    """Each metric's values and standard errors, shaped (designs, samples), and likewise which
+    values are only `bounds` and their `warnings`, for the metrics that have any.
 
-    values: dict[str, Floats]
-    errors: dict[str, Floats]
-    failures: dict[int, str]
+    `weights` are the likelihood ratios, where the inputs were not drawn from their own law.
+    """
+
+    values: dict[str, Floats] = field(default_factory=dict)
+    errors: dict[str, Floats] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+    bounds: dict[str, Flags] = field(default_factory=dict)
+    warnings: dict[str, Array] = field(default_factory=dict)
+    weights: Floats | None = None
+
+    @property
+    def lost(self) -> Flags:
+        """The samples that gave no result. There must be some metric."""
+        return np.asarray(~np.all([np.isfinite(each) for each in self.values.values()], axis=0))
+
+
+def group_sizes(count: int) -> list[int]:
+    groups = min(_GROUPS, max(count // 8, 2), count)
+    return [count // groups + (index < count % groups) for index in range(groups)]
 
 
 class Sampler:
@@ -42,62 +66,108 @@ class Sampler:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.uncertain = {**model.source.uncertain, **model.problem.uncertain}
-        self._rebuilt = [name for name in self.uncertain if name not in model.problem.uncertain]
+        self.rebuilt = [name for name in self.uncertain if name not in model.problem.uncertain]
         self._problems: dict[tuple[float, ...], Problem] = {}
         asked = model.file.samples
-        self._search = asked.search or (64 if self._rebuilt else 256)
-        self._final = asked.final or self._search * (8 if self._rebuilt else 32)
+        self._search = asked.search or (64 if self.rebuilt else 256)
+        self._final = asked.final or self._search * (8 if self.rebuilt else 32)
+
+    @cached_property
+    def dependence(self) -> Mapping[str, bool]:
+        return self._model.problem.dependence()
 
     def count(self, *, final: bool) -> int:
         return self._final if final else self._search
 
-    def _inputs(self, seed: int, count: int, final: bool) -> dict[str, Floats]:
+    def sample(
+        self, designs: Designs, context: Context, count: int, *, wide: bool = False
+    ) -> Samples:
         """A search gets one hypercube, the most precise. Published figures get several
         independent ones, whose spread gives a true standard error."""
-        rng = np.random.default_rng([seed, 0x5A])
-        sizes = [len(part) for part in _groups(np.arange(count))] if final else [count]
+        rng = np.random.default_rng([context.seed, 0x5A])
+        sizes = group_sizes(count) if context.final else [count]
+        if wide:
+            law = Mixture.widened(len(self.uncertain), _SEARCH_WIDTHS)
+            if found := self.weighted(designs, context, law, law.draw(rng, sizes)):
+                return found
         cubes = [draw_inputs(self.uncertain, rng, size) for size in sizes]
-        return {name: np.concatenate([cube[name] for cube in cubes]) for name in self.uncertain}
+        inputs = {name: np.concatenate([cube[name] for cube in cubes]) for name in self.uncertain}
+        return self._evaluate(designs, context, inputs, np.arange(count), lenient=False)
 
-    def sample(self, designs: Designs, context: Context, count: int) -> Samples:
-        inputs = self._inputs(context.seed, count, context.final)
-        found = Samples({}, {}, {})
-        step = 1 if self._rebuilt else max(_ROWS_AT_ONCE // len(designs), 1)
-        for start in range(0, count, step):
-            chosen = np.arange(start, min(start + step, count))
-            rows, streams = (
-                np.repeat(np.arange(len(designs)), len(chosen)),
-                np.tile(chosen, len(designs)),
-            )
-            problem = self._problem_at(inputs, start)
-            own = {
-                name: inputs[name][streams] for name in self.uncertain if name not in self._rebuilt
-            }
-            measured = problem.evaluate(
-                designs.take(rows), replace(context, inputs=own, streams=streams)
-            )
-            for name, estimate in measured.metrics.items():
-                if name not in found.values:
-                    found.values[name] = np.full((len(designs), count), np.nan)
-                    found.errors[name] = np.zeros((len(designs), count))
-                found.values[name][rows, streams] = estimate.value
-                found.errors[name][rows, streams] = estimate.standard_error
+    def weighted(
+        self, designs: Designs, context: Context, law: Mixture, scores: Floats
+    ) -> Samples | None:
+        """A design fails only where plain samples would have been likely to fail it. None if the
+        model could take none of these."""
+        found = self.at_scores(designs, context, scores, np.arange(len(scores)))
+        if not found.values:
+            return None
+        weights, lost = law.weights(scores), found.lost
+        failures = {
+            row: found.failures.get(row, "a metric is NaN or infinite for likely inputs")
+            for row in np.flatnonzero((lost * weights).sum(axis=1) > 1).tolist()
+        }
+        return replace(found, weights=weights, failures=failures)
+
+    def at_scores(
+        self, designs: Designs, context: Context, scores: Floats, streams: Integers
+    ) -> Samples:
+        """At standard normal scores, a row for each sample. These may lie far out, so a sample
+        that the model cannot take is NaN and stops nothing."""
+        clipped = scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE).T
+        inputs = {
+            name: law.at_score(column)
+            for (name, law), column in zip(self.uncertain.items(), clipped, strict=True)
+        }
+        with np.errstate(all="ignore"):
+            return self._evaluate(designs, context, inputs, streams, lenient=True)
+
+    def _evaluate(
+        self,
+        designs: Designs,
+        context: Context,
+        inputs: Mapping[str, Floats],
+        streams: Integers,
+        *,
+        lenient: bool,
+    ) -> Samples:
+        found, shape = Samples(), (len(designs), len(streams))
+        step = 1 if self.rebuilt else max(_ROWS_AT_ONCE // len(designs), 1)
+        pending = [np.arange(s, min(s + step, shape[1])) for s in range(0, shape[1], step)][::-1]
+        while pending:
+            chosen = pending.pop()
+            rows, columns = np.repeat(np.arange(shape[0]), len(chosen)), np.tile(chosen, shape[0])
+            own = {n: inputs[n][columns] for n in self.uncertain if n not in self.rebuilt}
+            problem = None
+            try:
+                problem = self._problem_at(inputs, chosen[0])
+                measured = problem.evaluate(
+                    designs.take(rows), replace(context, inputs=own, streams=streams[columns])
+                )
+            except Exception as error:
+                if not lenient or (problem and isinstance(error, InputError)):
+                    raise
+                if problem and len(designs) > 1:
+                    raise  # the caller parts the designs, so that none loses a sample to another
+                pending += np.array_split(chosen, 2) if len(chosen) > 1 else []
+                continue
+            _record(found, measured, shape, (rows, columns))
             for row, cause in measured.errors.items():
+                for values in found.values.values():
+                    values[rows[row], columns[row]] = np.nan
                 if rows[row] not in found.failures:
-                    at = ", ".join(
-                        f"{n} = {values[streams[row]]:.6g}" for n, values in inputs.items()
-                    )
+                    at = ", ".join(f"{n} = {each[columns[row]]:.6g}" for n, each in inputs.items())
                     found.failures[int(rows[row])] = f"{cause}, at {at}"
         return found
 
     def _problem_at(self, inputs: Mapping[str, Floats], sample: int) -> Problem:
-        if not self._rebuilt:
+        if not self.rebuilt:
             return self._model.problem
-        values = tuple(float(inputs[name][sample]) for name in self._rebuilt)
+        values = tuple(float(inputs[name][sample]) for name in self.rebuilt)
         if values not in self._problems:
             if len(self._problems) >= _MOST_KEPT_PROBLEMS:
                 self._problems.clear()
-            pinned = dict(zip(self._rebuilt, values, strict=True))
+            pinned = dict(zip(self.rebuilt, values, strict=True))
             with warnings.catch_warnings(action="ignore", category=OptiframeWarning):
                 try:
                     self._problems[values] = self._model.with_parameters(pinned)
@@ -110,107 +180,19 @@ class Sampler:
         return self._problems[values]
 
 
-def summarise(samples: Samples, statistics: Mapping[str, Statistic]) -> Measurements:
-    """The statistics and, under its own name, the mean of each metric."""
-    wanted = {name: Statistic("mean", name) for name in samples.values} | dict(statistics)
-    metrics = {}
-    for name, statistic in wanted.items():
-        if statistic.of in samples.values:
-            values, errors = samples.values[statistic.of], samples.errors[statistic.of]
-            with np.errstate(invalid="ignore"):
-                metrics[name] = _estimate(statistic, values, errors)
-        elif samples.values:
-            raise InputError(
-                f"the statistic {name}: {unknown('metric', statistic.of, samples.values)}"
-            )
-    return Measurements(metrics, samples.failures)
-
-
-def _groups(values: Array) -> list[Array]:
-    count = values.shape[-1]
-    return np.array_split(values, min(_GROUPS, max(count // 8, 2), count), axis=-1)
-
-
-def _estimate(statistic: Statistic, values: Floats, errors: Floats) -> Estimate:
-    """The error comes from the spread between groups of samples (sectioning)."""
-    count = values.shape[1]
-    is_constant = (values == values[:, :1]).all(axis=1) & (count > 1)
-    is_exact = is_constant & ~errors.any(axis=1)
-    blur = _blur(statistic, values, errors) if errors.any() and statistic.kind != "mean" else 0.0
-    if statistic.kind == "probability":
-        values = _chance_of_meeting(statistic, values, errors)
-    whole = _reduce(statistic, values)
-    if statistic.kind == "quantile":
-        error = _quantile_error(statistic.level, values, whole)
-    else:
-        error = _spread([_reduce(statistic, group) for group in _groups(values)], whole)
-    if statistic.kind == "probability":
-        error = np.maximum(error, np.where((whole == 0) | (whole == 1), 1, 0.25) / count)
-    else:  # a simulation that ignores the inputs repeats itself, and its own error is what is left
-        whole = np.where(is_constant, values[:, 0], whole)
-        error = np.where(is_constant, errors[:, 0], error)
-    return Estimate(
-        whole,
-        np.where(is_exact, 0.0, np.hypot(error, blur)),
-        np.where(is_exact, EXACT, SIMULATION),
-        f"{statistic}, over {count:,} Latin hypercube samples",
-    )
-
-
-def _spread(parts: list[Floats], whole: Floats) -> Floats:
-    squares = np.sum([(each - whole) ** 2 for each in parts], axis=0)
-    return np.asarray(np.sqrt(squares / max(len(parts) * (len(parts) - 1), 1)))
-
-
-def _quantile_error(level: float, values: Floats, quantiles: Floats) -> Floats:
-    """From the error of the share of samples below it (Woodruff, 1952), as one group is too small
-    for a far quantile of its own."""
-    count = values.shape[1]
-    below = values <= quantiles[:, None]
-    spread = _spread([group.mean(axis=1) for group in _groups(below)], below.mean(axis=1))
-    errors = []
-    for row, width in zip(values, 2 * np.maximum(spread, 1 / count), strict=True):
-        low, high = np.clip([level - width, level + width], 0, 1)
-        ends = np.quantile(row, [low, high], method="hazen")
-        errors.append((ends[1] - ends[0]) / (high - low) * width / 2)
-    return np.array(errors)
-
-
-def _blur(statistic: Statistic, values: Floats, errors: Floats) -> Floats:
-    """Noise in each sample's own simulation widens their distribution, which biases its tails.
-    Taking that much width out again shows by about how much."""
-    mean, variance = values.mean(axis=1, keepdims=True), values.var(axis=1, keepdims=True)
-    true_share = np.clip(
-        1 - (errors**2).mean(axis=1, keepdims=True) / np.where(variance > 0, variance, np.inf), 0, 1
-    )
-    both = values, mean + np.sqrt(true_share) * (values - mean)
-    if statistic.kind == "probability":
-        both = (
-            _chance_of_meeting(statistic, both[0], 0 * errors),
-            _chance_of_meeting(statistic, both[1], 0 * errors),
-        )
-    return np.abs(_reduce(statistic, both[0]) - _reduce(statistic, both[1]))
-
-
-def _chance_of_meeting(statistic: Statistic, values: Floats, errors: Floats) -> Floats:
-    if statistic.relation == "==":
-        return np.asarray(values == statistic.limit, float)
-    met = np.asarray(COMPARISONS[statistic.relation](values, statistic.limit), float)
-    if statistic.smoothed and errors.any():
-        from scipy.special import ndtr
-
-        margin = (statistic.limit - values) * (1 if statistic.relation[0] == "<" else -1)
-        return np.where(errors > 0, ndtr(margin / np.where(errors > 0, errors, 1)), met)
-    return met
-
-
-def _reduce(statistic: Statistic, values: Floats) -> Floats:
-    if statistic.kind in ("mean", "probability"):
-        return np.asarray(values.mean(axis=1))
-    if statistic.kind == "quantile":  # midpoints suit a hypercube, whose samples sit one to a slice
-        return np.asarray(np.quantile(values, statistic.level, axis=1, method="hazen"))
-    ordered = np.sort(values, axis=1)[:, :: -1 if statistic.level >= 0.5 else 1]
-    tail = min(statistic.level, 1 - statistic.level) * values.shape[1]
-    return np.asarray(
-        (ordered * np.clip(tail - np.arange(values.shape[1]), 0, 1)).sum(axis=1) / tail
-    )
+def _record(
+    found: Samples, measured: Measurements, shape: tuple[int, int], at: tuple[Integers, Integers]
+) -> None:
+    for name, estimate in measured.metrics.items():
+        if name not in found.values:
+            found.values[name], found.errors[name] = np.full(shape, np.nan), np.zeros(shape)
+        found.values[name][at] = estimate.value
+        found.errors[name][at] = estimate.standard_error
+        if np.any(is_bound := np.asarray(estimate.method, object) == UPPER_BOUND):
+            if name not in found.bounds:
+                found.bounds[name] = np.zeros(shape, bool)
+            found.bounds[name][at] = is_bound
+        if (texts := np.asarray(estimate.warning, object)).astype(bool).any():
+            if name not in found.warnings:
+                found.warnings[name] = np.full(shape, "", object)
+            found.warnings[name][at] = texts

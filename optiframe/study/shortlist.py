@@ -3,16 +3,64 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats, Integers
 from optiframe.core.goals import Goal
 from optiframe.fronts.dominance import dominated_by, nondominated
-from optiframe.study.columns import PROBE, has_failed
+from optiframe.study.columns import PROBE, PROBE_VALUES, Columns, has_failed, take
+from optiframe.study.ledger import Ledger
+from optiframe.study.limits import is_estimated, possibly_met, surely_met
 
 _NOISE = 3.0  # standard errors
 _LEAST_RESERVES = 12
+
+
+@dataclass(frozen=True)
+class Finalists:
+    """The part of a run that is still needed once its ledger is closed. Where a limit is estimated,
+    `others` are all the designs that may meet the limits, with their values."""
+
+    optimiser: str
+    seed: int
+    evaluations: int
+    codes: Floats
+    columns: Columns
+    is_exact: bool
+    others: Floats
+    others_columns: Columns
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Finalists:
+        """Its shortlist or, where nothing is feasible, its nearest miss."""
+        goal, codes = ledger.goal, ledger.codes[ledger.rows]
+        columns = take(ledger.columns, ledger.rows)
+        rows = shortlist(columns, goal)
+        if not len(rows) and (miss := nearest_miss(columns, goal)) is not None:
+            rows = np.array([miss])
+        others = np.empty(0, np.int64)
+        if any(is_estimated(columns, each.metric.name).any() for each in goal.constraints):
+            may_meet = ~has_failed(columns) & possibly_met(goal.constraints, columns, _NOISE + 1)
+            others = np.union1d(np.flatnonzero(may_meet), rows)
+        kept = {name: each for name, each in columns.items() if name not in (PROBE, PROBE_VALUES)}
+        return cls(
+            ledger.optimiser,
+            ledger.seed,
+            len(codes),
+            codes[rows],
+            take(kept, rows),
+            is_exact(columns, goal),
+            codes[others],
+            take(kept, others),
+        )
+
+
+def is_exact(columns: Mapping[str, Array], goal: Goal) -> bool:
+    """Whether nothing failed, and no objective or limit rests on samples."""
+    decisive = [each.source for each in goal.objectives] + goal.metric_names
+    return not (has_failed(columns).any() or any(is_estimated(columns, n).any() for n in decisive))
 
 
 def eligible(columns: Mapping[str, Array]) -> Flags:
@@ -40,12 +88,8 @@ def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     """
     front = front_rows(columns, goal)
     noise = np.column_stack([_noise(columns, each.source) for each in goal.objectives])
-    surely, maybe = eligible(columns), eligible(columns)
-    for constraint in goal.constraints:
-        values, margin = columns[constraint.metric.name], _noise(columns, constraint.metric.name)
-        ends = constraint.met(values - margin), constraint.met(values + margin)
-        surely &= ends[0] & ends[1]
-        maybe &= ends[0] | ends[1] | constraint.met(values)
+    surely = eligible(columns) & surely_met(goal.constraints, columns, _NOISE)
+    maybe = eligible(columns) & possibly_met(goal.constraints, columns, _NOISE)
     if not noise.any() and (surely == maybe).all():
         return front
     losses = goal.losses(columns)
@@ -57,7 +101,7 @@ def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     if not len(front):
         return rest[np.argsort(goal.excesses(columns)[rest].max(axis=1, initial=0))[:room]]
     doubtful = np.setdiff1d(safe, front)
-    reserves = _best_layers(rest[feasible[rest]], losses, room)
+    reserves = best_layers(rest[feasible[rest]], losses, room)
     near_misses = rest[~feasible[rest]]
     near_misses = near_misses[
         np.argsort(goal.excesses(columns)[near_misses].max(axis=1, initial=0))
@@ -66,7 +110,7 @@ def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     return np.concatenate([front, np.unique(extra)])
 
 
-def _best_layers(rows: Integers, losses: Floats, room: int) -> Integers:
+def best_layers(rows: Integers, losses: Floats, room: int) -> Integers:
     """Up to `room` rows, taking whole non-dominated layers and an even spread of the last."""
     chosen = np.empty(0, np.int64)
     while len(rows) and len(chosen) < room:

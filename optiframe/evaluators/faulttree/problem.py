@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from pydantic import Field, model_validator
 
 from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
 from optiframe.core.exhibits import Exhibit, Table
+from optiframe.core.rounding import sum_of
 from optiframe.core.space import Space
 from optiframe.core.variables import Choice, Integer, Variable
 from optiframe.evaluators.faulttree import scope
@@ -250,7 +250,7 @@ class FaultTreeProblem(TreeProblem):
         for choice, options in self._choices.items():
             for resource, amount in options[design[choice]].resources.items():
                 amounts[resource].append(amount * counts.get(choice, 1))
-        return {resource: math.fsum(parts) for resource, parts in amounts.items()}
+        return {resource: sum_of(parts) for resource, parts in amounts.items()}
 
     def summary(self) -> list[Exhibit]:
         tree = self.tree(self.space.designs({}).rows()[0])

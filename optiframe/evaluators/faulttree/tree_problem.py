@@ -61,6 +61,9 @@ class TreeProblem(Problem):
     @abstractmethod
     def resources(self, design: Mapping[str, Any]) -> Mapping[str, float]: ...
 
+    def dependence(self) -> dict[str, bool]:
+        return self._source.resource_dependence(each.name for each in self.metrics[:-1])
+
     def settings(self, seed: object, *, final: bool) -> Settings:
         """A search makes do with a quarter of the trials and smaller Markov chains."""
         file = self._file

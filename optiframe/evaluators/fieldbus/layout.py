@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from optiframe.core.errors import Fault, unknown
+from optiframe.core.rounding import sum_of
 from optiframe.core.variables import Choice, Variable
 from optiframe.evaluators.fieldbus.automata import STANDARD
 from optiframe.evaluators.fieldbus.network import Network, Node
@@ -134,7 +134,7 @@ class Layout:
             for key in file.resources:
                 amounts[key].append(section.resources.get(key, 0.0))
         return Network(nodes, links, file.transmissions), {
-            key: math.fsum(amounts[key]) for key in self.resources
+            key: sum_of(amounts[key]) for key in self.resources
         }
 
     def _without_idle(

@@ -31,6 +31,7 @@ class FieldbusProblem(Problem):
     def __init__(self, source: Source) -> None:
         document = source.document
         file = source.parse(FieldbusFile, **_names_in(document.data))
+        self._source = source
         self._time, self._layout = file.mission_time, Layout(file)
         self.space = Space(self._layout.variables)
         if not (faults := list(self._layout.faults(document))):
@@ -61,6 +62,9 @@ class FieldbusProblem(Problem):
         return Measurements(
             {m.name: Estimate([row.get(m.name, 1.0) for row in rows]) for m in self.metrics}, errors
         )
+
+    def dependence(self) -> dict[str, bool]:
+        return self._source.resource_dependence(self._layout.resources)
 
     def summary(self) -> list[Exhibit]:
         return list(_analysis(self._layout.build(self.space.designs({}).rows()[0])[0]))

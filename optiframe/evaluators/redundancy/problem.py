@@ -13,6 +13,7 @@ from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, unknown
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
+from optiframe.core.rounding import sums_of
 from optiframe.core.selections import Mix
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable
@@ -176,6 +177,9 @@ class RedundancyProblem(Problem):
             )
         self._subsystems.append(_Subsystem(name, parts, active, standby))
 
+    def dependence(self) -> dict[str, bool]:
+        return dict.fromkeys(self._resources, False)  # the table holds numbers, not expressions
+
     @property
     def stages(self) -> Sequence[Sequence[str]]:
         return [each.variables for each in self._subsystems]
@@ -186,7 +190,7 @@ class RedundancyProblem(Problem):
             hazard = np.minimum(-np.log1p(-subsystem.unreliability(designs)), _CERTAIN_FAILURE)
         counts = designs[subsystem.name]
         resources = {
-            name: (counts * each).sum(axis=1) for name, each in subsystem.parts.resources.items()
+            name: sums_of((counts * each).T) for name, each in subsystem.parts.resources.items()
         }
         return {"unreliability": hazard, "reliability": -hazard, **resources}
 
@@ -198,9 +202,11 @@ class RedundancyProblem(Problem):
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         stages = [self.terms(stage, designs) for stage in range(len(self._subsystems))]
         sums = {
-            each.name: sum((stage[each.name] for stage in stages), np.zeros(len(designs)))
-            for each in self.metrics
+            name: sum((stage[name] for stage in stages), np.zeros(len(designs)))
+            for name in ("unreliability", "reliability")
         }
+        for name in self._resources:
+            sums[name] = sums_of(np.array([stage[name] for stage in stages]))
         return Measurements(
             {name: Estimate(self.total(name, values)) for name, values in sums.items()}
         )

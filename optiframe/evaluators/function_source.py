@@ -1,0 +1,137 @@
+"""What the source of a Python model shows without running it."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+_OPAQUE_NAMES = {"locals", "vars", "globals", "eval", "exec", "setattr"}
+_PURE_BUILTINS = {"abs", "bool", "float", "int", "len", "max", "min", "pow", "round", "sum"}
+_PURE_LIBRARIES = {"math", "numpy", "scipy"}
+_PLAIN_STATEMENTS = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.If, ast.Return, ast.Raise)
+
+
+def _definition(function: Callable[..., Any]) -> ast.FunctionDef | None:
+    if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
+        return None
+    try:
+        definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+    except (OSError, SyntaxError):
+        return None
+    is_own = isinstance(definition, ast.FunctionDef) and definition.name == function.__name__
+    return definition if is_own and isinstance(definition, ast.FunctionDef) else None
+
+
+def _returns(node: ast.AST) -> Iterator[ast.expr | None]:
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Return):
+            yield child.value
+        elif not isinstance(child, ast.FunctionDef | ast.ClassDef):
+            yield from _returns(child)
+
+
+def _returned(definition: ast.FunctionDef) -> dict[str, list[ast.expr]] | None:
+    """Each metric's expressions, where every `return` spells out the names."""
+    found: dict[str, list[ast.expr]] = {}
+    for value in _returns(definition):
+        if not isinstance(value, ast.Dict):
+            return None
+        for key, expression in zip(value.keys, value.values, strict=True):
+            if not (isinstance(key, ast.Constant) and isinstance(key.value, str)):
+                return None
+            found.setdefault(key.value, []).append(expression)
+    return found
+
+
+def returned_names(function: Callable[..., Any]) -> list[str] | None:
+    """The metrics' names, where every `return` in the function's source spells them out."""
+    definition = _definition(function)
+    return list((definition and _returned(definition)) or ()) or None
+
+
+def _names(node: ast.AST) -> set[str]:
+    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+
+
+def reached_metrics(function: Callable[..., Any], inputs: Iterable[str]) -> dict[str, bool]:
+    """Whether the `inputs` may reach each metric, by following names through the source. It errs
+    towards yes, and is empty where the source cannot be followed."""
+    definition = _definition(function)
+    returned = definition and _returned(definition)
+    if not definition or not returned or _names(definition) & _OPAQUE_NAMES:
+        return {}
+    flow = _Flow(function, set(inputs))
+    if definition.args.kwarg:
+        flow.reached.add(definition.args.kwarg.arg)
+    while True:
+        before = len(flow.reached)
+        flow.follow(definition.body, is_steered=False)
+        if len(flow.reached) == before:
+            break
+    return {
+        name: flow.steers_return or any(_names(each) & flow.reached for each in expressions)
+        for name, expressions in returned.items()
+    }
+
+
+class _Flow:
+    """The names that the inputs may reach, whatever the order of the statements."""
+
+    def __init__(self, function: Callable[..., Any], inputs: set[str]) -> None:
+        self.reached, self.steers_return = inputs, False
+        self._changed_in_place: set[str] = set()
+        self._pure = _PURE_BUILTINS | {
+            name
+            for name, value in function.__globals__.items()
+            if inspect.ismodule(value) and value.__name__.partition(".")[0] in _PURE_LIBRARIES
+        }
+
+    def follow(self, body: list[ast.stmt], *, is_steered: bool) -> None:
+        """`is_steered` where the inputs may decide whether these statements run."""
+        for statement in body:
+            if isinstance(statement, ast.If):
+                self._through_calls(statement.test, is_steered)
+                steered = is_steered or bool(_names(statement.test) & self.reached)
+                self.follow([*statement.body, *statement.orelse], is_steered=steered)
+                continue
+            names = _names(statement)
+            if names & self._changed_in_place and isinstance(statement, ast.Assign):
+                self._through_aliases(statement)
+            if not (is_steered or names & self.reached):
+                continue
+            self._through_calls(statement, is_steered)
+            if isinstance(statement, ast.Return):
+                self.steers_return |= is_steered
+            elif not isinstance(statement, _PLAIN_STATEMENTS):
+                self._change(names | {getattr(statement, "name", "")})
+                self.steers_return |= any(True for _ in _returns(statement))
+            for node in ast.walk(statement):
+                if isinstance(node, ast.AugAssign):
+                    self._change(_names(node.target))
+                elif isinstance(getattr(node, "ctx", None), ast.Store):
+                    self.reached |= _names(node)
+                    self._change(set() if isinstance(node, ast.Name | ast.Tuple) else _names(node))
+
+    def _change(self, names: set[str]) -> None:
+        self._changed_in_place |= names - self._pure
+        self.reached |= names - self._pure
+
+    def _through_aliases(self, statement: ast.Assign) -> None:
+        """After `b = a`, a change within either is a change within both."""
+        if not isinstance(statement.value, ast.BinOp | ast.Compare | ast.Call):
+            self._change(_names(statement))
+
+    def _through_calls(self, root: ast.AST, is_steered: bool) -> None:
+        """Unknown code may keep what it is given, or write it into another argument."""
+        for node in ast.walk(root):
+            if not (is_steered or _names(node) & self.reached):
+                continue
+            if isinstance(node, ast.NamedExpr):
+                self.reached.add(node.target.id)
+            elif isinstance(node, ast.Call):
+                writes = any(each.arg == "out" for each in node.keywords)
+                if writes or not _names(node.func) <= self._pure:
+                    self._change(_names(node))

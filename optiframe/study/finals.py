@@ -1,0 +1,175 @@
+"""Choosing the front on one set of random numbers, and taking its values from another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optiframe.core.arrays import Flags, Floats, Integers
+from optiframe.core.metrics import SIMULATION
+from optiframe.fronts.dominance import dominated_by, nondominated
+from optiframe.study.columns import Columns, has_failed, metric_names, stacked, take, warning_name
+from optiframe.study.config import Study
+from optiframe.study.confirmation import Confirmation, negligible
+from optiframe.study.evaluator import Job
+from optiframe.study.limits import errors_needed, is_estimated, possibly_met, surely_met
+from optiframe.study.replications import SEED_STEP, Evaluate, Replications
+from optiframe.study.shortlist import Finalists, nearest_miss
+
+_TESTS_A_FINALIST = 8  # with those of the designs that may stand in for it
+_LEAST_ALLOWANCE, _MOST_ALLOWANCE = 96, 8192
+_SEARCHES_ALLOWED = 8
+_COST_OF_TAILS = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`front` and each run's `own_fronts` are rows of `codes` and `columns`. `undecided` counts
+    the designs that would add to the front, but of which no affordable sample could tell whether
+    they meet the limits. `miss` is the nearest to them, where the front is empty."""
+
+    codes: Floats
+    columns: Columns
+    front: Integers
+    own_fronts: list[Integers]
+    undecided: int = 0
+    miss: int | None = None
+
+
+class Finals:
+    """`seed` is that of the published numbers."""
+
+    def __init__(
+        self, study: Study, runs: Sequence[Finalists], evaluate: Evaluate, seed: int
+    ) -> None:
+        self._study, self._runs, self._evaluate = study, runs, evaluate
+        self._goal, self._space = study.task.goal, study.task.space
+        self._job = Job(seed, final=True, sampling="adaptive")
+        every = np.vstack([run.codes for run in runs])
+        _, first, inverse = np.unique(every, axis=0, return_index=True, return_inverse=True)
+        self._members = np.split(inverse.ravel(), np.cumsum([len(run.codes) for run in runs])[:-1])
+        self._codes, self._searched = every[first], take(stacked([r.columns for r in runs]), first)
+        self._errors_out = errors_needed(_TESTS_A_FINALIST * len(first))
+        self._has_noisy_limit = any(len(run.others) for run in runs) or any(
+            is_estimated(self._searched, each.metric.name).any() for each in self._goal.constraints
+        )
+
+    def verdict(self) -> Verdict:
+        if not len(self._codes) or not any(f"{n}_se" in self._searched for n in self._searched):
+            return self._judged(self._codes, self._searched, self._members)
+        published = self._replications(self._job)
+        has_choice = self._has_noisy_limit or (
+            len(self._codes) > 1 and not all(run.is_exact for run in self._runs)
+        )
+        tried = self._replications(self._choosing_job()) if has_choice else published
+        tried.rows_of(self._codes)
+        members = [self._confirmed(run, tried) for run in self._runs]
+        if tried is published:
+            return self._judged(tried.codes, tried.columns, members)
+        return self._published(tried, published, members)
+
+    def _replications(self, job: Job) -> Replications:
+        blank = take(self._searched, slice(0))
+        return Replications(self._evaluate, job, self._space, blank, self._failure_steps())
+
+    def _failure_steps(self) -> dict[str, float]:
+        """What one failure adds to each limited metric, going by the fewest that a search saw."""
+        steps = {}
+        seen = stacked([part for run in self._runs for part in (run.columns, run.others_columns)])
+        for name in (each.metric.name for each in self._goal.constraints):
+            if f"{name}_se" in seen and not self._study.task.uncertain:
+                shares, errors = np.minimum(seen[name], 1 - seen[name]), seen[f"{name}_se"]
+                usable = (shares > 0) & (errors > 0) & (seen[f"{name}_method"] == SIMULATION)
+                if usable.any():
+                    row = np.flatnonzero(usable)[shares[usable].argmin()]
+                    steps[name] = float(errors[row] * min(errors[row] / shares[row], 1))
+        return steps
+
+    def _choosing_job(self) -> Job:
+        """Designs on common random numbers need fewer to be ranked than to be measured."""
+        job = replace(self._job, seed=(self._job.seed + SEED_STEP) % 2**32)
+        sampler = self._study.evaluator.sampler
+        if self._has_noisy_limit or not sampler.uncertain:
+            return job
+        count = max(sampler.count(final=True) // 2, sampler.count(final=False))
+        return replace(job, samples=count, sampling="plain" if sampler.rebuilt else "adaptive")
+
+    def _confirmed(self, run: Finalists, tried: Replications) -> Integers:
+        if not self._has_noisy_limit:
+            return tried.rows_of(run.codes)
+        evaluator = self._study.evaluator
+        cost: float = evaluator.model.problem.final_cost
+        if (sampler := evaluator.sampler).uncertain:
+            cost = _COST_OF_TAILS * sampler.count(final=True) / sampler.count(final=False)
+        # Counted in evaluations, never in seconds, so that results are the same on any machine.
+        in_proportion = min(int(_SEARCHES_ALLOWED * run.evaluations / cost), _MOST_ALLOWANCE)
+        allowance = _LEAST_ALLOWANCE + 4 * len(run.codes) + in_proportion
+        return Confirmation(
+            run, tried, self._goal, self._space, self._errors_out, allowance
+        ).settle()
+
+    def _judged(
+        self,
+        codes: Floats,
+        columns: Columns,
+        members: list[Integers],
+        barred: Flags | None = None,
+    ) -> Verdict:
+        limits, losses = self._goal.constraints, self._goal.losses(columns)
+        worked = ~has_failed(columns)
+        passes = worked & surely_met(limits, columns, self._errors_out)
+        passes &= True if barred is None else ~barred
+
+        def front_of(rows: Integers) -> Integers:
+            rows = np.unique(rows[passes[rows]])
+            return rows[nondominated(losses[rows])]
+
+        front = front_of(np.arange(len(codes)))
+        open_ = np.flatnonzero(worked & ~passes & possibly_met(limits, columns, self._errors_out))
+        hoped = losses[open_] + 3 * negligible(losses[open_], self._space)
+        open_ = open_[~dominated_by(hoped, losses[front])]
+        miss = None
+        if not len(front):
+            among = open_ if len(open_) else np.arange(len(codes))
+            nearest = nearest_miss(take(columns, among), self._goal)
+            miss = None if nearest is None else int(among[nearest])
+        return Verdict(
+            codes, columns, front, [front_of(rows) for rows in members], len(open_), miss
+        )
+
+    def _published(
+        self, tried: Replications, published: Replications, members: list[Integers]
+    ) -> Verdict:
+        """Fresh values do not choose again, unless they refute a design or it fails on them."""
+        chosen = tried.columns
+        is_due = np.any([is_estimated(chosen, name) for name in metric_names(chosen)], axis=0)
+        columns, barred = take(chosen, np.arange(len(is_due))), np.zeros(len(is_due), bool)
+        while True:
+            verdict = self._judged(tried.codes, chosen, members, barred)
+            shown = np.unique(np.concatenate([verdict.front, *verdict.own_fronts]))
+            if not len(due := shown[is_due[shown]]):
+                break
+            for count in np.unique(tried.counts[due]).tolist():
+                published.rows_of(tried.codes[due[tried.counts[due] == count]], count)
+            rows = published.rows_of(tried.codes[due])
+            fresh = take(published.columns, rows)
+            for name in columns.keys() & fresh.keys():
+                columns[name][due] = fresh[name]
+            is_due[due] = False
+            is_possible = possibly_met(self._goal.constraints, fresh, self._errors_out)
+            barred[due] = has_failed(fresh) | ~is_possible
+        self._own_up(columns, shown)
+        return replace(verdict, columns=columns)
+
+    def _own_up(self, columns: Columns, rows: Integers) -> None:
+        for each in self._goal.constraints:
+            name = each.metric.name
+            for row in rows[~each.met(columns[name][rows])]:
+                texts = columns[warning_name(name, columns)]
+                text = (
+                    f"{each} was confirmed on other random numbers; this independent estimate "
+                    "lies past it, within noise"
+                )
+                texts[row] = f"{texts[row]}; {text}" if texts[row] else text
