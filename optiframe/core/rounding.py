@@ -11,6 +11,7 @@ from optiframe.core.arrays import Flags, Floats
 
 _EPSILON = float(np.finfo(float).eps)
 _MOST_DECIMALS = 300
+_LARGEST_EXACT_POWER = 1e22
 
 
 def rounded(totals: Floats, sizes: Floats) -> Floats:
@@ -20,7 +21,8 @@ def rounded(totals: Floats, sizes: Floats) -> Floats:
     with np.errstate(all="ignore"):
         scale = 10.0 ** np.floor(-np.log10(2 * slack)).clip(0, _MOST_DECIMALS)
         short = np.rint(totals * scale) / scale + 0.0
-        return np.where(np.abs(short - totals) <= slack, short, totals)
+        is_exact = (scale <= _LARGEST_EXACT_POWER) | (short == 0)
+        return np.where(is_exact & (np.abs(short - totals) <= slack), short, totals)
 
 
 def sum_of(terms: Iterable[float]) -> float:

@@ -25,6 +25,24 @@ def _definition(function: Callable[..., Any]) -> ast.FunctionDef | None:
     return definition if is_own and isinstance(definition, ast.FunctionDef) else None
 
 
+def _lambda_definition(function: Callable[..., Any]) -> ast.FunctionDef | None:
+    """A lambda as a function that returns its body, if it is the only one on its line."""
+    if not inspect.isfunction(function) or function.__code__.co_name != "<lambda>":
+        return None
+    try:
+        nodes = ast.walk(ast.parse("".join(inspect.findsource(function)[0])))
+    except (OSError, SyntaxError):
+        return None
+    line = function.__code__.co_firstlineno
+    found = [each for each in nodes if isinstance(each, ast.Lambda) and each.lineno == line]
+    if len(found) != 1:
+        return None
+    definition = ast.parse("def model(): pass").body[0]
+    assert isinstance(definition, ast.FunctionDef)
+    definition.args, definition.body = found[0].args, [ast.Return(found[0].body)]
+    return definition
+
+
 def _returns(node: ast.AST) -> Iterator[ast.expr | None]:
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.Return):
@@ -59,7 +77,7 @@ def _names(node: ast.AST) -> set[str]:
 def reached_metrics(function: Callable[..., Any], inputs: Iterable[str]) -> dict[str, bool]:
     """Whether the `inputs` may reach each metric, by following names through the source. It errs
     towards yes, and is empty where the source cannot be followed."""
-    definition = _definition(function)
+    definition = _definition(function) or _lambda_definition(function)
     returned = definition and _returned(definition)
     if not definition or not returned or _names(definition) & _OPAQUE_NAMES:
         return {}

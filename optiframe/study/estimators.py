@@ -52,13 +52,14 @@ def chance_of_meeting(statistic: Statistic, values: Floats, errors: Floats) -> F
 
 def _error(terms: Floats, *, is_weighted: bool) -> Floats:
     """Of the terms' mean, from the spread between independent groups (sectioning). Weighted terms
-    are too skewed for so few groups, so theirs is never less than that of independent samples."""
+    are too skewed for so few groups, so theirs is drawn towards that of independent samples."""
     sizes = np.array(group_sizes(terms.shape[1]))
     means = np.add.reduceat(terms, np.cumsum(sizes) - sizes, axis=1) / sizes
     squares = ((means - terms.mean(axis=1, keepdims=True)) ** 2).sum(axis=1)
     error = np.sqrt(squares / max(len(sizes) * (len(sizes) - 1), 1))
     if is_weighted:
-        error = np.maximum(error, terms.std(axis=1) / np.sqrt(terms.shape[1]))
+        independent = terms.std(axis=1) / np.sqrt(terms.shape[1])
+        error = np.max([error, np.minimum(independent, 1.4 * error), independent / 3], axis=0)
     return np.asarray(error)
 
 

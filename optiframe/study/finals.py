@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optiframe.core.arrays import Flags, Floats, Integers
-from optiframe.core.metrics import SIMULATION
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.study.columns import Columns, has_failed, metric_names, stacked, take, warning_name
 from optiframe.study.config import Study
@@ -72,20 +71,10 @@ class Finals:
 
     def _replications(self, job: Job) -> Replications:
         blank = take(self._searched, slice(0))
-        return Replications(self._evaluate, job, self._space, blank, self._failure_steps())
-
-    def _failure_steps(self) -> dict[str, float]:
-        """What one failure adds to each limited metric, going by the fewest that a search saw."""
-        steps = {}
-        seen = stacked([part for run in self._runs for part in (run.columns, run.others_columns)])
-        for name in (each.metric.name for each in self._goal.constraints):
-            if f"{name}_se" in seen and not self._study.task.uncertain:
-                shares, errors = np.minimum(seen[name], 1 - seen[name]), seen[f"{name}_se"]
-                usable = (shares > 0) & (errors > 0) & (seen[f"{name}_method"] == SIMULATION)
-                if usable.any():
-                    row = np.flatnonzero(usable)[shares[usable].argmin()]
-                    steps[name] = float(errors[row] * min(errors[row] / shares[row], 1))
-        return steps
+        steps: dict[str, float] = {}
+        for run in () if self._study.task.uncertain else self._runs:
+            steps |= run.steps
+        return Replications(self._evaluate, job, self._space, blank, steps)
 
     def _choosing_job(self) -> Job:
         """Designs on common random numbers need fewer to be ranked than to be measured."""
@@ -164,12 +153,16 @@ class Finals:
         return replace(verdict, columns=columns)
 
     def _own_up(self, columns: Columns, rows: Integers) -> None:
+        """Warn where a published value does not itself bear out that its limit is met."""
         for each in self._goal.constraints:
             name = each.metric.name
-            for row in rows[~each.met(columns[name][rows])]:
-                texts = columns[warning_name(name, columns)]
-                text = (
-                    f"{each} was confirmed on other random numbers; this independent estimate "
-                    "lies past it, within noise"
-                )
-                texts[row] = f"{texts[row]}; {text}" if texts[row] else text
+            for row in rows[is_estimated(columns, name)[rows]]:
+                texts, value = columns[warning_name(name, columns)], columns[name][[row]]
+                if not each.met(value)[0]:
+                    text = (
+                        f"{each} was confirmed on other random numbers; this independent estimate "
+                        "does not meet it, but is within noise of it"
+                    )
+                    texts[row] = f"{texts[row]}; {text}" if texts[row] else text
+                elif value[0] == 0 and not (columns[f"{name}_se"][row] or texts[row]):
+                    texts[row] = f"it was simulated as 0 with no error, so {each} is taken on trust"

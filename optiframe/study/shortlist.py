@@ -9,8 +9,9 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats, Integers
 from optiframe.core.goals import Goal
+from optiframe.core.metrics import SIMULATION
 from optiframe.fronts.dominance import dominated_by, nondominated
-from optiframe.study.columns import PROBE, PROBE_VALUES, Columns, has_failed, take
+from optiframe.study.columns import PROBE, PROBE_VALUES, Columns, has_failed, metric_names, take
 from optiframe.study.ledger import Ledger
 from optiframe.study.limits import is_estimated, possibly_met, surely_met
 
@@ -21,7 +22,8 @@ _LEAST_RESERVES = 12
 @dataclass(frozen=True)
 class Finalists:
     """The part of a run that is still needed once its ledger is closed. Where a limit is estimated,
-    `others` are all the designs that may meet the limits, with their values."""
+    `others` are all the designs that may meet the limits, with their values. `steps` gives, for
+    each metric that seems to count failures, what one failure adds to it."""
 
     optimiser: str
     seed: int
@@ -31,6 +33,7 @@ class Finalists:
     is_exact: bool
     others: Floats
     others_columns: Columns
+    steps: dict[str, float]
 
     @classmethod
     def of(cls, ledger: Ledger) -> Finalists:
@@ -54,7 +57,20 @@ class Finalists:
             is_exact(columns, goal),
             codes[others],
             take(kept, others),
+            _failure_steps(columns),
         )
+
+
+def _failure_steps(columns: Columns) -> dict[str, float]:
+    """From the value and error of the design that saw the fewest."""
+    steps = {}
+    for name in (each for each in metric_names(columns) if f"{each}_se" in columns):
+        shares, errors = np.minimum(columns[name], 1 - columns[name]), columns[f"{name}_se"]
+        usable = (shares > 0) & (errors > 0) & (columns[f"{name}_method"] == SIMULATION)
+        if usable.any() and not (shares < 0).any():
+            row = np.flatnonzero(usable)[shares[usable].argmin()]
+            steps[name] = float(errors[row] * min(errors[row] / shares[row], 1))
+    return steps
 
 
 def is_exact(columns: Mapping[str, Array], goal: Goal) -> bool:

@@ -9,7 +9,14 @@ import numpy as np
 
 from optiframe.core.arrays import Flags, Floats
 from optiframe.core.errors import InputError, unknown
-from optiframe.core.metrics import EXACT, SIMULATION, UPPER_BOUND, Estimate, Measurements
+from optiframe.core.metrics import (
+    EXACT,
+    SIMULATION,
+    UPPER_BOUND,
+    Estimate,
+    Measurements,
+    metric_called,
+)
 from optiframe.core.statistics import Statistic
 from optiframe.study.estimators import Reduced, blur, reduce
 from optiframe.study.sampling import Samples, group_sizes
@@ -111,7 +118,8 @@ class _Summary:
         if kind == "probability":
             self._bound_the_unseen(is_unseen & (self._value == 0) & ~self._is_exact)
         else:
-            is_suspect = np.isin(self._value, (0, 1)) | bool(self._depends)
+            ends = (0, 1) if metric_called(self._statistic.of).may_be_probability else (0,)
+            is_suspect = np.isin(self._value, ends) | bool(self._depends)
             self._warn(
                 self._is_equal & is_suspect & (self._error == 0),
                 f"all {self._count:,} samples gave this value, but rarer inputs may give another",
@@ -138,6 +146,9 @@ class _Summary:
             return np.full(len(terms), min(level, 1 - level) * self._count < _LEAST_DECIDING)
         squares = (terms - terms.mean(axis=1, keepdims=True)) ** 2
         is_lopsided = squares.max(axis=1) > _MOST_OF_ONE * squares.sum(axis=1)
+        if self._weights is not None and self._statistic.kind != "mean":
+            # Weights within an event should be alike; a long tail of them hides more beyond.
+            is_lopsided |= squares.sum(axis=1) ** 2 < _LEAST_DECIDING * (squares**2).sum(axis=1)
         deciding = (terms != np.median(terms, axis=1, keepdims=True)).sum(axis=1)
         is_material = self._error > 1e-9 * np.abs(self._value)
         return np.asarray(is_material & (is_lopsided | (deciding < _LEAST_DECIDING)))

@@ -131,9 +131,10 @@ def centres_of_event(
     return Mixture.shifted(np.array(centres)[kept], masses[kept])
 
 
-def refitted(law: Mixture, points: Floats, masses: Floats) -> Mixture:
+def refitted(law: Mixture, points: Floats, masses: Floats, *, pooled: bool) -> Mixture:
     """One step of the cross-entropy method, on points with these weighted contributions. A centre
-    moves only along the inputs where the points call for it beyond their noise."""
+    moves only along the inputs where the points call for it beyond their noise. With `pooled`,
+    the mean of all the points becomes one more centre, which the next step keeps or starves."""
     if not masses.sum() > 0:
         return law
     ratios = law.log_ratios(points)
@@ -144,4 +145,8 @@ def refitted(law: Mixture, points: Floats, masses: Floats) -> Mixture:
     moves = np.einsum("ik,ij->kj", parts, points) - law.centres
     noise = np.sqrt((parts**2).sum(axis=0))[:, None]
     is_clear = (np.abs(moves) > 2.5 * noise) & (totals > 1e-100)[:, None]
-    return Mixture.shifted(law.centres + np.where(is_clear, moves, 0), totals)
+    centres = law.centres + np.where(is_clear, moves, 0)
+    if pooled and len(centres) > 1:
+        centres = np.vstack([centres, np.einsum("i,ij->j", masses / masses.sum(), points)])
+        totals = np.append(totals, 1.0)
+    return Mixture.shifted(centres, totals)

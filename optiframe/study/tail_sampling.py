@@ -3,8 +3,8 @@ is sampled by importance. Estimates come from fresh samples, never from the pilo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,34 +14,20 @@ from optiframe.core.metrics import Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
-from optiframe.study.estimators import chance_of_meeting, upper_quantiles
 from optiframe.study.mixtures import Mixture
 from optiframe.study.sampling import Sampler, Samples, group_sizes
 from optiframe.study.summaries import FEW_DECIDE, summarise, wanted_statistics
 from optiframe.study.tail_centres import Allowance, centres_of_event, centres_of_size, refitted
+from optiframe.study.tail_targets import Target, targets_of
 
 _PILOT_WIDTHS, _FAR_WIDTHS = (1, 2, 3), (4, 6)
 _DEFENCE_WIDTHS, _DEFENCE_SHARE = (1, 1, 1.5), 0.3
 _MOST_PILOT = 2048
 _LEAST_COUNT = 32  # fewer samples cannot pay for a pilot
 _LEAST_HITS = 16
-_RARE = 0.03
-_SKEWED = 25  # the pilot's furthest value from the median, in interquartile ranges
+_FEW_INPUTS, _ROUGH = 6, 0.1
+_MOST_CLIFFS, _DWARFING, _NEGLIGIBLE = 3, 30, 1e-5
 _PILOT_STREAMS = 2**24
-
-
-@dataclass(frozen=True)
-class _Target:
-    """What a statistic needs sampled: the metric `of`, times `sign`, where it is high. `size`
-    gives each value's contribution. An event contributes nothing in most samples."""
-
-    of: str
-    sign: int
-    size: Callable[[Floats], Floats]
-    is_event: bool
-
-    def sizes(self, values: Mapping[str, Floats]) -> Floats:
-        return np.where(np.isfinite(values[self.of]), self.size(values[self.of]), 0.0)
 
 
 def summarise_with_tails(
@@ -86,7 +72,7 @@ class _Tails:
         )
         if is_bounded or self._count < _LEAST_COUNT:
             plain = self._plain()
-            if plain.failures or self._count < _LEAST_COUNT or not self._is_thin(plain):
+            if plain.failures or self._count < _LEAST_COUNT or not self._needs_pilot(plain):
                 return self._summary(plain)
         with np.errstate(all="ignore"):
             found = self._by_importance()
@@ -99,14 +85,13 @@ class _Tails:
     def _summary(self, samples: Samples) -> Measurements:
         return summarise(samples, self._statistics, self._sampler.dependence, checked=True)
 
-    def _is_thin(self, plain: Samples) -> bool:
-        """Whether plain samples hint at a tail that they do not cover. Where each is a simulation,
-        a few odd ones are that simulation's noise, so only the study's statistics count."""
+    def _needs_pilot(self, plain: Samples) -> bool:
+        """Where each sample is a simulation, a pilot is dear and odd samples are mostly its noise.
+        Then only a statistic of the study's that has few samples in its tail calls for one."""
+        if not any(each.any() for each in plain.errors.values()):
+            return True
         values = {name: each[0] for name, each in plain.values.items()}
-        targets = self._targets(plain, values, np.ones(self._count))
-        if any(each.any() for each in plain.errors.values()):
-            return any(name in self._statistics for name in targets)
-        return bool(targets)
+        return bool(self._targets(self._statistics, values, np.ones(self._count)))
 
     def _at(self, points: Floats, *, common_numbers: bool = False) -> Samples:
         streams = _PILOT_STREAMS + np.arange(len(points)) * (not common_numbers)
@@ -120,25 +105,65 @@ class _Tails:
     def _by_importance(self) -> Measurements | None:
         law = Mixture.widened(self._inputs, _PILOT_WIDTHS)
         points = law.draw(self._rng, [self._pilot_size])
-        pilot = self._at(points)
+        pilot, weights = self._at(points), law.weights(points)
         names = list(pilot.values)
         values = _by_name(pilot, names, len(points))
-        targets = list(self._targets(pilot, values, law.weights(points)).values())
+        targets = self._targets(wanted_statistics(pilot, self._statistics), values, weights)
+        means = {each: float((weights * each.sizes(values)).mean()) for each in targets}
         if any(t.is_event and np.count_nonzero(t.sizes(values)) < _LEAST_HITS for t in targets):
             far, more = self._pilot(Mixture.widened(self._inputs, _FAR_WIDTHS), names)
             points = np.vstack([points, far])
             values = {name: np.append(values[name], more[name]) for name in names}
         laws = {t: own for t in targets if (own := self._centres(t, points, values))}
-        if not laws:
-            return None
-        for _ in range(2 if any(each.is_event for each in laws) else 1):
+        for target in targets:
+            if not target.is_event:
+                laws |= self._cliffs(target, laws.get(target), points, values, means[target])
+        return self._final(self._refitted(laws, names), names) if laws else None
+
+    def _cliffs(
+        self,
+        target: Target,
+        law: Mixture | None,
+        points: Floats,
+        values: Mapping[str, Floats],
+        mean: float,
+    ) -> dict[Target, Mixture]:
+        """Slopes do not show a step, such as the penalty for a rare accident. A pilot point that
+        would dwarf the mean under the law so far lies beyond one."""
+        from scipy.special import ndtr
+
+        laws, found = [Mixture.widened(self._inputs, [1]), *([law] if law else [])], {}
+        sizes = target.sizes(values)
+        for _ in range(_MOST_CLIFFS):
+            weights = Mixture.joined([(1 / len(laws), each) for each in laws]).weights(points)
+            if not (dwarfs := sizes * weights > _DWARFING * mean).any():
+                break
+            edge = sizes[dwarfs].min() / 2
+            cliff = target.beyond(edge)
+            own = self._centres(cliff, points[dwarfs], {target.of: values[target.of][dwarfs]})
+            if own is None:
+                break
+            laws.append(own)
+            chance = ndtr(-np.linalg.norm(own.centres, axis=1)).sum()
+            if chance * np.median(sizes[dwarfs]) > _NEGLIGIBLE * mean:
+                found[cliff] = own
+        return found
+
+    def _refitted(self, laws: dict[Target, Mixture], names: list[str]) -> dict[Target, Mixture]:
+        """The centres of an event are rough where the metric is flat, the more so among many
+        inputs, so they get more rounds."""
+        rounds = (2 + 2 * (self._inputs > _FEW_INPUTS)) if any(t.is_event for t in laws) else 1
+        for left in reversed(range(rounds)):
             law = self._defended(laws)
             points, values = self._pilot(law, names)
             weights = law.weights(points)
-            laws = {t: refitted(own, points, weights * t.sizes(values)) for t, own in laws.items()}
-        return self._final(laws, names)
+            laws = {
+                t: refitted(own, points, weights * t.sizes(values), pooled=t.is_event and left > 0)
+                for t, own in laws.items()
+            }
+        return laws
 
-    def _final(self, laws: dict[_Target, Mixture], names: list[str]) -> Measurements | None:
+    def _final(self, laws: dict[Target, Mixture], names: list[str]) -> Measurements | None:
         """If a few samples decide the result, they show a region that the pilot missed. It gets
         centres of its own, and a larger sample starts afresh."""
         found = None
@@ -149,10 +174,14 @@ class _Tails:
             if samples is None:
                 return None
             found = self._summary(samples)
-            if not any(each.warning[0] == FEW_DECIDE for each in found.metrics.values()):
+            if count > self._count or not self._is_rough(found):
                 break
             values, weights = _by_name(samples, names, count), law.weights(points)
-            for target, own in laws.items():
+            for target, first in laws.items():
+                own = refitted(
+                    first, points, weights * target.sizes(values), pooled=target.is_event
+                )
+                laws[target] = own
                 worst = np.argsort(-weights * target.sizes(values))[:4]
                 if added := self._centres(
                     target, points[worst], {name: each[worst] for name, each in values.items()}
@@ -160,13 +189,23 @@ class _Tails:
                     laws[target] = Mixture.joined([(0.7, own), (0.3, added)])
         return found
 
-    def _defended(self, laws: Mapping[_Target, Mixture]) -> Mixture:
+    def _is_rough(self, found: Measurements) -> bool:
+        """Among many inputs, a wide error on a rare event is itself a sign of a poor law."""
+        for name, each in found.metrics.items():
+            value, error = np.ravel(each.value)[0], np.ravel(each.standard_error)[0]
+            is_share = name in self._statistics and self._statistics[name].kind == "probability"
+            is_wide = is_share and error > _ROUGH * min(value, 1 - value)
+            if each.warning[0] == FEW_DECIDE or (is_wide and self._inputs > _FEW_INPUTS):
+                return True
+        return False
+
+    def _defended(self, laws: Mapping[Target, Mixture]) -> Mixture:
         defence = Mixture.widened(self._inputs, _DEFENCE_WIDTHS)
         share = (1 - _DEFENCE_SHARE) / len(laws)
         return Mixture.joined([(_DEFENCE_SHARE, defence), *((share, w) for w in laws.values())])
 
     def _centres(
-        self, target: _Target, points: Floats, values: Mapping[str, Floats]
+        self, target: Target, points: Floats, values: Mapping[str, Floats]
     ) -> Mixture | None:
         def metric(at: Floats) -> Floats:
             return _by_name(self._at(at, common_numbers=True), [target.of], len(at))[target.of]
@@ -174,61 +213,27 @@ class _Tails:
         def happens(responses: Floats) -> Flags:
             return target.sizes({target.of: target.sign * responses}) > 0
 
-        sizes, most = target.sizes(values), 2 * self._count
+        sizes, most = (
+            target.sizes(values),
+            2 * self._count + min(30 * self._inputs, 4 * self._count),
+        )
         if target.is_event:
             response = Allowance(lambda at: target.sign * metric(at), most)
             return centres_of_event(response, happens, points[sizes > 0])
         return centres_of_size(Allowance(lambda at: target.size(metric(at)), most), points, sizes)
 
     def _targets(
-        self, samples: Samples, values: Mapping[str, Floats], weights: Floats
-    ) -> dict[str, _Target]:
-        found = {}
-        for name, statistic in wanted_statistics(samples, self._statistics).items():
-            known = np.isfinite(values[statistic.of])
-            if known.any() and self._sampler.dependence.get(statistic.of) is not False:
-                shares = weights[known] / weights[known].mean()
-                if target := _target(statistic, values[statistic.of][known], shares):
-                    found[name] = target
+        self, statistics: Mapping[str, Statistic], values: Mapping[str, Floats], weights: Floats
+    ) -> list[Target]:
+        found = []
+        for each in statistics.values():
+            if each.of in values and self._sampler.dependence.get(each.of) is not False:
+                known = np.isfinite(values[each.of])
+                if known.any():
+                    shares = weights[known] / weights[known].mean()
+                    found += targets_of(each, values[each.of][known], shares)
         return found
 
 
 def _by_name(samples: Samples, names: list[str], count: int) -> dict[str, Floats]:
     return {name: samples.values.get(name, np.full((1, count), np.nan))[0] for name in names}
-
-
-def _target(statistic: Statistic, values: Floats, weights: Floats) -> _Target | None:
-    """None where plain samples serve."""
-    if statistic.kind == "mean":
-        return _target_of_mean(statistic.of, values, weights)
-    if statistic.kind == "probability":
-
-        def met(at: Floats) -> Floats:
-            return chance_of_meeting(statistic, at, np.zeros(1))
-
-        share, sign = (weights * met(values)).mean(), 1 if statistic.relation[0] == ">" else -1
-        if share < _RARE:
-            return _Target(statistic.of, sign, met, True)
-        return (
-            _Target(statistic.of, -sign, lambda at: 1 - met(at), True)
-            if share > 1 - _RARE
-            else None
-        )
-    sign, tail = 1 if statistic.level >= 0.5 else -1, min(statistic.level, 1 - statistic.level)
-    if tail >= _RARE:
-        return None
-    edge = upper_quantiles(sign * values, np.array([tail]), weights)[0]
-    return _Target(statistic.of, sign, lambda at: (sign * at >= edge) * 1.0, True)
-
-
-def _target_of_mean(name: str, values: Floats, weights: Floats) -> _Target | None:
-    high, middle, low = upper_quantiles(values, np.array([0.25, 0.5, 0.75]), weights)
-    sign = 1 if values.max() - middle >= middle - values.min() else -1
-    if high == low:
-        if (weights * (values != middle)).mean() >= _RARE and np.isin(values, (0, 1)).all():
-            return None
-        return _Target(name, sign, lambda at: np.abs(at - middle), True)
-    if np.abs(values - middle).max() < _SKEWED * (high - low):
-        return None
-    floor = (sign * values).min()
-    return _Target(name, sign, lambda at: np.maximum(sign * at - floor, 0), False)

@@ -16,6 +16,7 @@ from optiframe.study import folder as files
 from tests.study import models
 from tests.support import FYFFE, ROOT, refusal
 
+RECHECKED = 6  # stored designs
 UNCERTAIN = """
 problem:
   kind: python
@@ -136,7 +137,7 @@ def test_ctrl_c_loses_nothing_and_a_second_run_is_refused_meanwhile(study, tmp_p
     assert "has not finished" in refusal(optiframe.load, out)
     monkeypatch.setenv("CALLS", str(calls))
     optiframe.run(study, out=out)
-    assert len(calls.read_text().splitlines()) <= 60 + 2
+    assert len(calls.read_text().splitlines()) <= 60 + 2 + RECHECKED
 
 
 @pytest.mark.parametrize("writes", range(11))
@@ -169,7 +170,8 @@ def test_a_larger_budget_and_more_seeds_pay_only_for_what_is_new(
     study.write_text(models.STUDY + f"optimisers: {optimiser}\nbudget: 110\nseeds: [1, 2]")
     for _ in range(2):
         extended = optiframe.run(study, out=tmp_path / "out").evaluations
-        assert len(extended) == len((tmp_path / "calls.txt").read_text().splitlines()) == 220
+        calls = (tmp_path / "calls.txt").read_text().splitlines()
+        assert (len(extended), len(calls)) == (220, 220 + RECHECKED)
     assert extended.head(70).equals(first)
 
 

@@ -251,6 +251,9 @@ def test_a_far_quantile_has_an_honest_error():
     assert np.mean(np.abs(misses) < 2) >= 0.88 and misses.std() > 0.5
 
 
-def test_a_quantile_beyond_the_samples_warns():
-    with pytest.warns(optiframe.OptiframeWarning, match="too few of the 8,192 final samples"):
-        optiframe.check(tail_study(0.99999))
+def test_a_quantile_beyond_plain_samples_is_reached_or_else_warns():
+    study = tail_study(0.99999)
+    found = optiframe.evaluate(study).metrics["far"]
+    assert agrees(found, stats.norm.ppf(0.99999)) and found.standard_error < 0.02
+    with pytest.warns(optiframe.OptiframeWarning, match="far: a few extreme samples"):
+        optiframe.evaluate(study | {"samples": {"final": 16}})

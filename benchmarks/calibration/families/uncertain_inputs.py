@@ -67,6 +67,26 @@ def sum_of_products(seed: int) -> Number:
     return Number.of(offset + sign * means.sum(), found)
 
 
+def penalised_mean(seed: int) -> Number:
+    """A running cost, and a penalty of a like mean for a rare overload: a step or a ramp."""
+    rng = np.random.default_rng([seed, 7])
+    edge, is_ramp = float(rng.uniform(2, 5.5)), rng.random() < 0.5
+    chance = stats.norm.sf(edge)
+    share = float(rng.uniform(0.1, 2))
+    price = share / (stats.norm.pdf(edge) - edge * chance if is_ramp else chance)
+    running, mean = [([1, 3], 2), (_lognormal(1, 3), math.exp((math.log(3) / _Z_95) ** 2 / 2))][
+        rng.integers(2)
+    ]
+
+    def cost(x: np.ndarray) -> np.ndarray:
+        excess = np.maximum((x[:, 1] + x[:, 2]) / math.sqrt(2) - edge, 0)
+        return x[:, 0] + price * (excess if is_ramp else excess > 0)
+
+    laws = [running, *[{"normal": {"mean": 0, "sd": 1}}] * 2]
+    problem = _problem(cost, laws, [None, 1024][rng.integers(2)])
+    return Number.of(mean + share, optiframe.evaluate(problem, seed=seed).metrics["y"])
+
+
 def tree_mean(seed: int) -> Number:
     """Cut sets that share events, with lognormal rates or probabilities. The events are
     independent, so the mean is the tree's value at each event's mean, found by quadrature."""
@@ -156,6 +176,7 @@ def small_probability(seed: int) -> Number:
 
 FAMILIES = [
     Family("lognormal_means", "closed form", sum_of_products, quick=20, whole=200),
+    Family("penalised_means", "closed form", penalised_mean, quick=15, whole=100),
     Family("uncertain_trees", "quadrature", tree_mean, quick=2, whole=40),
     Family("quantiles_and_tails", "closed form", tail, quick=25, whole=200),
     Family("small_probabilities", "closed form", small_probability, quick=20, whole=200),
