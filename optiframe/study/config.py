@@ -62,6 +62,16 @@ class Study:
         return min(each.default_budget for each in self.optimisers.values())
 
     @property
+    def sampled_metrics(self) -> list[str]:
+        """Those of the goal's metrics that the uncertain inputs may reach."""
+        statistics, sampler = self.task.statistics, self.evaluator.sampler
+        return [
+            name
+            for name in (self.task.goal.metric_names if sampler.uncertain else ())
+            if sampler.dependence.get(statistics[name].of if name in statistics else name, True)
+        ]
+
+    @property
     def search_sampling(self) -> Sampling:
         """Wide where the study asks about a tail in which a search would have too few samples."""
         statistics, goal = self.task.statistics, self.task.goal

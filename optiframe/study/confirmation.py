@@ -128,6 +128,8 @@ class Confirmation:
         rows = np.array([row_of.get(key, -1) for key in self._stored_keys])
         losses = self._goal.losses(searched)
         left = np.flatnonzero((rows < 0) & self._would_gain(losses))
+        passed = losses[np.isin(rows, self._passed)]  # as the search saw them, on common numbers
+        left = left[~dominated_by(losses[left], passed[nondominated(passed)])]
         if len(left) <= self._room + len(_DEPTHS) and self._repeats == 1:
             return bool(len(self._try(run.others[best_layers(left, losses, len(left))])))
         seen = expected = overshoots(self._limits, searched, 0)

@@ -29,14 +29,14 @@ from optiframe.study.columns import (
 from optiframe.study.model import Model, Recipe
 from optiframe.study.sampling import Sampler, Sampling
 from optiframe.study.summaries import summarise
-from optiframe.study.tail_sampling import summarise_with_tails
+from optiframe.study.tail_sampling import Focus, summarise_with_tails
 
 
 @dataclass(frozen=True)
 class Job:
     """How to evaluate. With `narrowed`, codes are in the study's space and not the problem's.
     `samples` and `probed` come from an optimiser's Probe. `sampling` is how uncertain inputs are
-    drawn."""
+    drawn, and `focus` what adaptive sampling is for."""
 
     seed: int
     final: bool
@@ -44,6 +44,7 @@ class Job:
     samples: int | None = None
     probed: tuple[Statistic, ...] = ()
     sampling: Sampling = "plain"
+    focus: Focus = field(default_factory=Focus)
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ class Evaluator:
         probed = {f"\0{index}": each for index, each in enumerate(job.probed)}
         statistics = {**self.blueprint.statistics, **probed}
         if job.sampling == "adaptive":
-            return summarise_with_tails(self.sampler, designs, context, count, statistics)
+            return summarise_with_tails(
+                self.sampler, designs, context, count, statistics, job.focus
+            )
         samples = self.sampler.sample(designs, context, count, wide=job.sampling == "wide")
         return summarise(samples, statistics, self.sampler.dependence)
 

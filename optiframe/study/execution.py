@@ -151,7 +151,7 @@ class Execution:
             "seconds": record.get("seconds", ledger.seconds),
         }
         self._manifest.save()
-        return Finalists.of(ledger)
+        return Finalists.of(ledger, study.sampled_metrics)
 
     def _search(self, record: dict[str, Any], ledger: Ledger, wanted: dict[str, Any]) -> None:
         limit = wanted["evaluations"]

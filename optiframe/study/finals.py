@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optiframe.core.arrays import Flags, Floats, Integers
+from optiframe.core.distributions import Lognormal
+from optiframe.core.statistics import Statistic
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.study.columns import Columns, has_failed, metric_names, stacked, take, warning_name
 from optiframe.study.config import Study
@@ -16,6 +18,8 @@ from optiframe.study.evaluator import Job
 from optiframe.study.limits import errors_needed, is_estimated, possibly_met, surely_met
 from optiframe.study.replications import SEED_STEP, Evaluate, Replications
 from optiframe.study.shortlist import Finalists, nearest_miss
+from optiframe.study.tail_sampling import Focus
+from optiframe.study.tail_targets import RARE
 
 _TESTS_A_FINALIST = 8  # with those of the designs that may stand in for it
 _LEAST_ALLOWANCE, _MOST_ALLOWANCE = 96, 8192
@@ -45,7 +49,12 @@ class Finals:
     ) -> None:
         self._study, self._runs, self._evaluate = study, runs, evaluate
         self._goal, self._space = study.task.goal, study.task.space
-        self._job = Job(seed, final=True, sampling="adaptive")
+        self._job = Job(
+            seed,
+            final=True,
+            sampling="adaptive",
+            focus=Focus(self._with_sources(self._goal.metric_names)),
+        )
         every = np.vstack([run.codes for run in runs])
         _, first, inverse = np.unique(every, axis=0, return_index=True, return_inverse=True)
         self._members = np.split(inverse.ravel(), np.cumsum([len(run.codes) for run in runs])[:-1])
@@ -76,14 +85,35 @@ class Finals:
             steps |= run.steps
         return Replications(self._evaluate, job, self._space, blank, steps)
 
+    def _with_sources(self, names: Sequence[str]) -> tuple[str, ...]:
+        """A tail mean is as skewed as its metric's own mean."""
+        statistics = self._study.task.statistics
+        tails = [statistics[name] for name in names if name in statistics]
+        return (*names, *(each.of for each in tails if each.kind == "mean_beyond"))
+
     def _choosing_job(self) -> Job:
-        """Designs on common random numbers need fewer to be ranked than to be measured."""
+        """Designs on common random numbers need fewer of them to be ranked than to be measured,
+        and their tails are sampled only for what may turn on them."""
         job = replace(self._job, seed=(self._job.seed + SEED_STEP) % 2**32)
-        sampler = self._study.evaluator.sampler
-        if self._has_noisy_limit or not sampler.uncertain:
+        sampler, statistics = self._study.evaluator.sampler, self._study.task.statistics
+        if not sampler.uncertain:
             return job
-        count = max(sampler.count(final=True) // 2, sampler.count(final=False))
-        return replace(job, samples=count, sampling="plain" if sampler.rebuilt else "adaptive")
+        limited = {each.metric.name for each in self._goal.constraints}
+        is_skewed = any(isinstance(law, Lognormal) for law in sampler.uncertain.values())
+        names = []
+        for name in self._goal.metric_names:
+            each = statistics.get(name, Statistic("mean", name))
+            has_tail = each.kind == "probability" or min(each.level, 1 - each.level) < RARE
+            if sampler.dependence.get(each.of) is False or (
+                each.kind == "quantile" and not has_tail
+            ):
+                continue
+            if name in limited or ((has_tail or is_skewed) and not sampler.rebuilt):
+                names.append(name)
+        count = sampler.count(final=True)
+        if not self._has_noisy_limit:
+            count = max(count // 2, sampler.count(final=False))
+        return replace(job, samples=count, focus=Focus(self._with_sources(names), alone=True))
 
     def _confirmed(self, run: Finalists, tried: Replications) -> Integers:
         if not self._has_noisy_limit:

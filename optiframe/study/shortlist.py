@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats, Integers
 from optiframe.core.goals import Goal
-from optiframe.core.metrics import SIMULATION
+from optiframe.core.metrics import EXACT, SIMULATION
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.study.columns import PROBE, PROBE_VALUES, Columns, has_failed, metric_names, take
 from optiframe.study.ledger import Ledger
@@ -36,10 +36,13 @@ class Finalists:
     steps: dict[str, float]
 
     @classmethod
-    def of(cls, ledger: Ledger) -> Finalists:
-        """Its shortlist or, where nothing is feasible, its nearest miss."""
+    def of(cls, ledger: Ledger, sampled: Iterable[str] = ()) -> Finalists:
+        """Its shortlist or, where nothing is feasible, its nearest miss. The `sampled` metrics are
+        not exact, whatever older results say of them."""
         goal, codes = ledger.goal, ledger.codes[ledger.rows]
         columns = take(ledger.columns, ledger.rows)
+        for name in {f"{each}_method" for each in sampled} & set(columns):
+            columns[name][columns[name] == EXACT] = SIMULATION
         rows = shortlist(columns, goal)
         if not len(rows) and (miss := nearest_miss(columns, goal)) is not None:
             rows = np.array([miss])

@@ -4,7 +4,7 @@ is sampled by importance. Estimates come from fresh samples, never from the pilo
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,16 +30,31 @@ _MOST_CLIFFS, _DWARFING, _NEGLIGIBLE = 3, 30, 1e-5
 _PILOT_STREAMS = 2**24
 
 
+@dataclass(frozen=True)
+class Focus:
+    """The metrics and statistics that are worth a second, larger sample; None for all of them. With
+    `alone`, no other gets a pilot either, and so no other is fit to publish."""
+
+    names: tuple[str, ...] | None = None
+    alone: bool = False
+
+    def __contains__(self, name: str) -> bool:
+        return self.names is None or name in self.names
+
+
 def summarise_with_tails(
     sampler: Sampler,
     designs: Designs,
     context: Context,
     count: int,
     statistics: Mapping[str, Statistic],
+    focus: Focus,
 ) -> Measurements:
     """Each design has a law of its own, so its result does not depend on the rest of the batch."""
     rows = [
-        _Tails(sampler, designs.take(slice(row, row + 1)), context, count, statistics).measure()
+        _Tails(
+            sampler, designs.take(slice(row, row + 1)), context, count, statistics, focus
+        ).measure()
         for row in range(len(designs))
     ]
     blank = Estimate([np.nan], [np.nan], [""], [""], [""])
@@ -58,7 +73,9 @@ class _Tails:
         context: Context,
         count: int,
         statistics: Mapping[str, Statistic],
+        focus: Focus,
     ) -> None:
+        self._focus = focus
         self._sampler, self._design, self._context = sampler, design, context
         self._count, self._statistics = count, statistics
         self._inputs = len(sampler.uncertain)
@@ -67,6 +84,8 @@ class _Tails:
 
     def measure(self) -> Measurements:
         plain = None
+        if self._focus.alone and not self._focus.names:
+            return self._summary(self._plain())
         is_bounded = not any(
             isinstance(law, Normal | Lognormal) for law in self._sampler.uncertain.values()
         )
@@ -195,7 +214,8 @@ class _Tails:
             value, error = np.ravel(each.value)[0], np.ravel(each.standard_error)[0]
             is_share = name in self._statistics and self._statistics[name].kind == "probability"
             is_wide = is_share and error > _ROUGH * min(value, 1 - value)
-            if each.warning[0] == FEW_DECIDE or (is_wide and self._inputs > _FEW_INPUTS):
+            is_rough = each.warning[0] == FEW_DECIDE or (is_wide and self._inputs > _FEW_INPUTS)
+            if is_rough and name in self._focus:
                 return True
         return False
 
@@ -226,7 +246,9 @@ class _Tails:
         self, statistics: Mapping[str, Statistic], values: Mapping[str, Floats], weights: Floats
     ) -> list[Target]:
         found = []
-        for each in statistics.values():
+        for name, each in statistics.items():
+            if self._focus.alone and name not in self._focus:
+                continue
             if each.of in values and self._sampler.dependence.get(each.of) is not False:
                 known = np.isfinite(values[each.of])
                 if known.any():

@@ -12,7 +12,7 @@ from optiframe.core.arrays import Floats
 from optiframe.core.statistics import Statistic
 from optiframe.study.estimators import chance_of_meeting, upper_quantiles
 
-_RARE = 0.03
+RARE = 0.03
 _SKEWED = 25  # the pilot's furthest value from the median, in interquartile ranges
 
 
@@ -41,12 +41,12 @@ def targets_of(statistic: Statistic, values: Floats, weights: Floats) -> list[Ta
     if statistic.kind == "probability":
         met = partial(chance_of_meeting, statistic, errors=np.zeros(1))
         share, sign = (weights * met(values)).mean(), 1 if statistic.relation[0] == ">" else -1
-        if share < _RARE:
+        if share < RARE:
             return [Target(statistic.of, sign, met, True)]
-        return [Target(statistic.of, -sign, lambda at: 1 - met(at), True)] * int(share > 1 - _RARE)
+        return [Target(statistic.of, -sign, lambda at: 1 - met(at), True)] * int(share > 1 - RARE)
     sign, tail = 1 if statistic.level >= 0.5 else -1, min(statistic.level, 1 - statistic.level)
     edge = upper_quantiles(sign * values, np.array([tail]), weights)[0]
-    return [Target(statistic.of, sign, lambda at: (sign * at >= edge) * 1.0, True)] * (tail < _RARE)
+    return [Target(statistic.of, sign, lambda at: (sign * at >= edge) * 1.0, True)] * (tail < RARE)
 
 
 def _excess(values: Floats, sign: int, floor: float) -> Floats:
@@ -59,7 +59,7 @@ def _targets_of_mean(name: str, values: Floats, weights: Floats) -> list[Target]
         sign for sign in (1, -1) if _excess(values, sign, middle).max() > _SKEWED * (high - low)
     ]
     if high == low:
-        if (weights * (values != middle)).mean() >= _RARE and np.isin(values, (0, 1)).all():
+        if (weights * (values != middle)).mean() >= RARE and np.isin(values, (0, 1)).all():
             return []
         return [Target(name, (signs or [1])[0], lambda at: np.abs(at - middle), True)]
     # Measured from its other end, a one-sided metric is a plain sum of products.

@@ -73,3 +73,16 @@ def test_a_proof_by_other_code_is_made_again(tmp_path):
     as_by_other_code(tmp_path)
     results = optiframe.run(path, out=tmp_path)
     assert results.proven and results.front["radio"].tolist() == ["good"]
+
+
+def test_equal_samples_that_other_code_called_exact_decide_nothing(tmp_path):
+    path = CASES / "numbers" / "shortfall_proven.yaml"
+    optiframe.run(path, out=tmp_path)
+    (part,) = (tmp_path / "evaluations").glob("*.parquet")
+    table = pd.read_parquet(part)
+    for name in ("p_overload", "overload", "shortfall"):
+        table = table.assign(**{name: 0.0, f"{name}_se": 0.0, f"{name}_method": "exact"})
+    table.drop(columns=[n for n in table if n.endswith("_warning")]).to_parquet(part)
+    as_by_other_code(tmp_path, sampling="plain", proven=True)
+    results = optiframe.run(path, out=tmp_path)
+    assert not results.proven and results.front["capacity"].tolist() == [150]
