@@ -19,7 +19,7 @@ from optiframe.study.limits import overshoots, possibly_met, surely_met
 from optiframe.study.replications import Replications
 from optiframe.study.shortlist import Finalists, best_layers
 
-_WORTHWHILE = 0.003  # of an objective
+_WORTHWHILE, _WORTHWHILE_ON_A_FRONT = 0.003, 0.005  # of one objective; of each of several
 _MOST_REPEATS = 256
 _STORED_ROUNDS, _LINE_STEPS = 5, 6
 _DEPTHS = np.array([0, 0.05, 0.2, 0.5, 0.8])
@@ -66,9 +66,14 @@ class Confirmation:
             if self._repeats == _MOST_REPEATS or not len(undecided := self._undecided()):
                 return self.rows
             self._repeats *= 4
-            if self._allowance < self._repeats:
+            if self._allowance < self._repeats or self._is_only_a_tip(undecided):
                 return self.rows
             self._try_harder(undecided)
+
+    def _is_only_a_tip(self, undecided: Integers) -> bool:
+        """Whether these would add little to a long front in a continuum."""
+        front = nondominated(self._losses(self._passed)).sum()
+        return self._space.size is None and self._repeats > 4 and 4 * len(undecided) < front
 
     def _columns(self, rows: Integers) -> Columns:
         return take(self._tried.columns, rows)
@@ -210,7 +215,8 @@ class Confirmation:
 
 def negligible(losses: Floats, space: Space) -> Floats:
     """The gain that is not worth chasing. In a continuum there is always one more, ever smaller."""
-    return np.abs(losses) * (_WORTHWHILE if space.size is None else 0.0)
+    share = _WORTHWHILE if losses.shape[1] == 1 else _WORTHWHILE_ON_A_FRONT
+    return np.abs(losses) * (share if space.size is None else 0.0)
 
 
 def _crossing(outside: Floats, inside: Floats) -> Floats:

@@ -83,7 +83,11 @@ class Finals:
         steps: dict[str, float] = {}
         for run in () if self._study.task.uncertain else self._runs:
             steps |= run.steps
-        return Replications(self._evaluate, job, self._space, blank, steps)
+        repeated = None
+        if self._study.task.uncertain and not job.focus.alone:
+            limited = [each.metric.name for each in self._goal.constraints]
+            repeated = Focus(self._with_sources(limited), alone=True)
+        return Replications(self._evaluate, job, self._space, blank, steps, repeated)
 
     def _with_sources(self, names: Sequence[str]) -> tuple[str, ...]:
         """A tail mean is as skewed as its metric's own mean."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from optiframe.study.columns import (
     warning_name,
 )
 from optiframe.study.evaluator import Job
+from optiframe.study.tail_sampling import Focus
 
 Evaluate = Callable[[Floats, Job], Columns]
 
@@ -30,12 +31,21 @@ class Replications:
     """Row i of `columns` is the average of `counts[i]` evaluations of `codes[i]`.
 
     `blank` has the columns that there must be even if every design fails. `steps` gives, for a
-    metric that counts failures, what one failure adds to one evaluation.
+    metric that counts failures, what one failure adds to one evaluation. With `repeated`,
+    further evaluations are for those metrics alone, and the rest keep their first values.
     """
 
     def __init__(
-        self, evaluate: Evaluate, job: Job, space: Space, blank: Columns, steps: Mapping[str, float]
+        self,
+        evaluate: Evaluate,
+        job: Job,
+        space: Space,
+        blank: Columns,
+        steps: Mapping[str, float],
+        repeated: Focus | None = None,
     ) -> None:
+        self._repeated = repeated
+        self._wanted = None if repeated is None else repeated.names
         self._evaluate, self._job, self._space, self._steps = evaluate, job, space, steps
         self.codes, self.columns = np.empty((0, space.width)), blank
         self.counts = np.empty(0, np.int64)
@@ -67,22 +77,23 @@ class Replications:
         for turn in range(int(self.counts[rows].min(initial=count)), count):
             due = rows[self.counts[rows] <= turn]
             seed = (self._job.seed + 2 * turn * SEED_STEP) % 2**32
-            found = self._evaluate(self.codes[due], replace(self._job, seed=seed))
+            job = replace(self._job, seed=seed, focus=self._repeated or self._job.focus)
+            found = self._evaluate(self.codes[due], job)
             for index, row in enumerate(due.tolist()):
                 self._repeats[row].append(take(found, slice(index, index + 1)))
         for row in rows.tolist():
-            for name, value in averaged(stacked(self._repeats[row])).items():
+            for name, value in averaged(stacked(self._repeats[row]), self._wanted).items():
                 if name in self.columns:
                     self.columns[name][row] = value[0]
         self.counts[rows] = count
 
 
-def averaged(repeats: Columns) -> Columns:
+def averaged(repeats: Columns, wanted: Container[str] | None = None) -> Columns:
     """One row from independent evaluations of one design. If any failed, it does."""
     failed = np.flatnonzero(has_failed(repeats))
     one = take(repeats, failed[:1] if len(failed) else np.array([0]))
     for name in () if len(failed) else metric_names(repeats):
-        if f"{name}_se" not in repeats:
+        if f"{name}_se" not in repeats or (wanted is not None and name not in wanted):
             continue
         values, errors, methods = (repeats[name + end] for end in ("", "_se", "_method"))
         count, is_bound = len(values), methods == UPPER_BOUND

@@ -18,7 +18,7 @@ Response = Callable[[Floats], Floats]
 
 _STEP = 0.25
 _MOST_CENTRES = 48
-_RADII = np.arange(0.5, 10.1, 0.5)
+_RADII = np.array([1.5, 3, 4.5, 6, 8, 10])
 _LONGEST_SLOPE = 8.0
 
 
@@ -105,7 +105,11 @@ def centres_of_event(
             return None
         ray = np.outer(np.sort(np.append(_RADII, min(length, _RADII[-1]))), towards / length)
         inside = happens(response(ray))
-        return ray[inside.argmax()] if inside.any() else None
+        if not inside.any():
+            return None
+        first = int(inside.argmax())
+        finer = np.linspace(ray[first - 1] if first else 0 * towards, ray[first], 4)[1:]
+        return np.asarray(finer[np.append(happens(response(finer[:-1])), True).argmax()])
 
     def nearest(hit: Floats) -> Floats:
         _, slope = _slopes(response, hit, np.ones(len(hit), bool))

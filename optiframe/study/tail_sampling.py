@@ -237,6 +237,8 @@ class _Tails:
             target.sizes(values),
             2 * self._count + min(30 * self._inputs, 4 * self._count),
         )
+        if not any(each.of == target.of for each in self._statistics.values()):
+            most = most if target.of in self._focus else self._count // 4 + 30 * self._inputs
         if target.is_event:
             response = Allowance(lambda at: target.sign * metric(at), most)
             return centres_of_event(response, happens, points[sizes > 0])
