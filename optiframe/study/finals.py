@@ -25,6 +25,7 @@ _TESTS_A_FINALIST = 8  # with those of the designs that may stand in for it
 _LEAST_ALLOWANCE, _MOST_ALLOWANCE = 96, 8192
 _SEARCHES_ALLOWED = 8
 _COST_OF_TAILS = 3
+_FEW, _FEW_REPEATS = 4, 16
 
 
 @dataclass(frozen=True)
@@ -174,8 +175,12 @@ class Finals:
             shown = np.unique(np.concatenate([verdict.front, *verdict.own_fronts]))
             if not len(due := shown[is_due[shown]]):
                 break
-            for count in np.unique(tried.counts[due]).tolist():
-                published.rows_of(tried.codes[due[tried.counts[due] == count]], count)
+            counts = tried.counts[due]
+            if len(due) <= _FEW:  # so that a design that only just passed seldom seems to fail
+                is_clear = surely_met(self._goal.constraints, chosen, 1.5 * self._errors_out)[due]
+                counts = np.where(is_clear | (counts > _FEW_REPEATS), counts, 4 * counts)
+            for count in np.unique(counts).tolist():
+                published.rows_of(tried.codes[due[counts == count]], count)
             rows = published.rows_of(tried.codes[due])
             fresh = take(published.columns, rows)
             for name in columns.keys() & fresh.keys():

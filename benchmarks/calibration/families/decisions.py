@@ -224,8 +224,8 @@ def published(seed: int) -> Number:
         return Number(0, 0, 0, "simulation", "no design")
     row, name = front.iloc[len(front) // 2], decision.watched
     warning = row[f"{name}_warning"]
-    given = row[name], row[f"{name}_se"], row[f"{name}_method"]
-    return Number(decision.truth(row), *given, warning if isinstance(warning, str) else "")
+    given = float(row[name]), float(row[f"{name}_se"]), row[f"{name}_method"]
+    return Number(float(decision.truth(row)), *given, warning if isinstance(warning, str) else "")
 
 
 FAMILIES = [
