@@ -76,6 +76,7 @@ class _Tails:
         focus: Focus,
     ) -> None:
         self._focus = focus
+        self._targeted: set[str] = set()
         self._sampler, self._design, self._context = sampler, design, context
         self._count, self._statistics = count, statistics
         self._inputs = len(sampler.uncertain)
@@ -95,8 +96,22 @@ class _Tails:
                 return self._summary(plain)
         with np.errstate(all="ignore"):
             found = self._by_importance()
-        # A plain sample also finds, and words, the fault of a model that fails for likely inputs.
-        return found if found and not found.errors else self._summary(plain or self._plain())
+        if not found or found.errors:
+            # A plain sample also words the fault of a model that fails for likely inputs.
+            return self._summary(plain or self._plain())
+        # Weights only add noise to what needs no tail.
+        calm = [name for name, each in found.metrics.items() if self._is_calm(name, each)]
+        if plain or any(name in self._focus for name in calm):
+            usual = self._summary(plain or self._plain())
+            for name in () if usual.errors else calm:
+                if np.isfinite(usual.metrics[name].value).all():
+                    found.metrics[name] = usual.metrics[name]
+        return found
+
+    def _is_calm(self, name: str, estimate: Estimate) -> bool:
+        each = self._statistics.get(name)
+        names = {name, each.of} if each and each.kind == "mean_beyond" else {name}
+        return bool(np.any(estimate.standard_error)) and not names & self._targeted
 
     def _plain(self) -> Samples:
         return self._sampler.sample(self._design, self._context, self._count)
@@ -255,7 +270,9 @@ class _Tails:
                 known = np.isfinite(values[each.of])
                 if known.any():
                     shares = weights[known] / weights[known].mean()
-                    found += targets_of(each, values[each.of][known], shares)
+                    if own := targets_of(each, values[each.of][known], shares):
+                        self._targeted.add(name)
+                        found += own
         return found
 
 

@@ -28,6 +28,12 @@ def test_a_risk_that_no_plain_sample_meets_is_measured():
     assert (found["cost"].method, found["cost"].value) == ("exact", 145)
 
 
+def test_a_plain_mean_stays_precise_beside_a_rare_event():
+    found = optiframe.evaluate(NUMBERS / "chance_constraint.yaml", {"capacity": 140}).metrics
+    assert agrees(found["margin"], 40) and found["margin"].standard_error < 0.01
+    assert agrees(found["p_overload"], stats.norm.sf(4))
+
+
 def test_equal_samples_are_a_bound_or_a_warning():
     def model(load):
         return {"shortfall": np.maximum(load - 130, 0)}
