@@ -9,6 +9,7 @@ from typing import Any
 from optiframe.core.errors import InputError
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.problem import Context
+from optiframe.core.rounding import sum_of
 from optiframe.core.selections import Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Choice, Variable, label
@@ -96,13 +97,14 @@ class D3H2Problem(TreeProblem):
         ]
         placements = architecture.reconfiguration.values()
         used += [unit for units in placements for unit in units]
-        cost = file.base_cost
+        costs = [file.base_cost]
         if placements and (monitoring := file.monitoring):
             used += file.communication
-            cost += monitoring.detection.cost + monitoring.reconfiguration.cost
+            costs += [monitoring.detection.cost, monitoring.reconfiguration.cost]
             if any(len(units) > 1 for units in placements):
-                cost += (monitoring.watchdog or monitoring.detection).cost
-        return {"cost": cost + cost_of(file, (r for r in used if r not in self._borrowed))}
+                costs.append((monitoring.watchdog or monitoring.detection).cost)
+        costs.append(cost_of(file, (r for r in used if r not in self._borrowed)))
+        return {"cost": sum_of(costs)}
 
     def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:
         """Nearly every design has a structure of its own, so a chain is seldom used twice, and

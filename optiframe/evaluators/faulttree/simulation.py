@@ -66,7 +66,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Simulated:
-    """With `is_bound`, no failure was seen and `value` is a 95% upper bound. `doubt` says why the
+    """With `is_bound`, few failures were seen or none, and `value` is a 95% upper bound. `doubt` says why the
     error may be too small; `at_most` is then a 95% upper bound that does not rest on it."""
 
     value: float
@@ -96,8 +96,10 @@ class _Count:
         return self.ceiling * min(float(gammaincinv(self.failures + 1, 0.95)) / self.trials, 1.0)
 
     def estimate(self, method: str) -> Simulated:
-        if not self.failures:
-            return Simulated(self.at_most, self.at_most / 3, method, is_bound=True)
+        if self.failures < _LEAST_FAILURES:
+            # An error of a third of the bound says that no failure was seen.
+            error = self.at_most / (2 if self.failures else 3)
+            return Simulated(self.at_most, error, method, is_bound=True)
         # Few survivors, or none, say little of their own spread (Agresti and Coull, 1998).
         share = min(self.share, 1 - 0.5 / self.trials)
         variance = share * min(1 - self.share + 2 / self.trials, 1) / self.trials
@@ -153,7 +155,7 @@ def _estimate_rare(simulator: Simulator, seed: object, effort: Effort) -> Simula
         found = *_mean_and_error(scores), "some ways to fail may have been missed"
     value, error, doubt = found
     if not value or not doubt:
-        return Simulated(count.at_most, count.at_most / 3, _RARE, is_bound=True)
+        return count.estimate(_RARE)
     return Simulated(min(value, 1), error, _RARE, doubt=doubt, at_most=max(count.at_most, value))
 
 
