@@ -90,7 +90,9 @@ class Score:
                 if check.method == "upper_bound":
                     holds = check.truth <= check.value + 2 * check.truth_error
                 is_counted = not check.warning or is_certain
-                far_out += [seed] * (not is_flagged and not is_certain and bool(check.errors_out > 5))
+                far_out += [seed] * (
+                    not is_flagged and not is_certain and bool(check.errors_out > 5)
+                )
             flagged += [seed] * is_flagged
             if is_counted:
                 (certain if is_certain else uncertain).append(seed)

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import ast
+import dis
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Number
+from types import CodeType, NoneType
 from typing import Any
 
 _OPAQUE_NAMES = {"locals", "vars", "globals", "eval", "exec", "setattr"}
 _PURE_BUILTINS = {"abs", "bool", "float", "int", "len", "max", "min", "pow", "round", "sum"}
 _PURE_LIBRARIES = {"math", "numpy", "scipy"}
+_WRITE_IN_PLACE = {"at", "copyto", "fill_diagonal", "place", "put", "put_along_axis", "putmask"}
+_MAKE_NUMBERS = {"bool", "float", "int", "len", "math", "round"}
+_OPAQUE_NODES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, ast.Global, ast.Nonlocal)
+_CONTAINERS = (ast.List, ast.Dict, ast.Tuple, ast.ListComp, ast.DictComp)
+_IMMUTABLE = (str, bytes, Number, frozenset, NoneType)
 _PLAIN_STATEMENTS = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.If, ast.Return, ast.Raise)
 
 
@@ -81,7 +89,13 @@ def reached_metrics(function: Callable[..., Any], inputs: Iterable[str]) -> dict
     returned = definition and _returned(definition)
     if not definition or not returned or _names(definition) & _OPAQUE_NAMES:
         return {}
-    flow = _Flow(function, set(inputs))
+    inner = (node for statement in definition.body for node in ast.walk(statement))
+    if any(isinstance(node, _OPAQUE_NODES) for node in inner):
+        return {}
+    state = {name: _mutable_state(value) for name, value in _outer_names(function).items()}
+    if any(None in each for each in state.values()):
+        return {}
+    flow = _Flow(function, set(inputs), state)
     if definition.args.kwarg:
         flow.reached.add(definition.args.kwarg.arg)
     while True:
@@ -95,10 +109,61 @@ def reached_metrics(function: Callable[..., Any], inputs: Iterable[str]) -> dict
     }
 
 
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for each in code.co_consts:
+        if isinstance(each, CodeType):
+            yield from _codes(each)
+
+
+def _outer_names(function: Callable[..., Any]) -> dict[str, Any]:
+    names = {name for code in _codes(function.__code__) for name in code.co_names}
+    found = {name: value for name, value in function.__globals__.items() if name in names}
+    return found | dict(inspect.getclosurevars(function).nonlocals)
+
+
+def _mutable_state(value: Any) -> set[int | None]:
+    """The identities of what can change behind a name, with None if a function rebinds a name."""
+    found: set[int | None] = set()
+    pending, seen = [value], set()
+    while pending:
+        each = pending.pop()
+        if id(each) in seen or isinstance(each, _IMMUTABLE) or _is_from_pure_library(each):
+            continue
+        seen.add(id(each))
+        if inspect.isfunction(each):
+            pending += [*_outer_names(each).values(), *(each.__defaults__ or ())]
+            steps = (step for code in _codes(each.__code__) for step in dis.get_instructions(code))
+            outer = each.__code__.co_freevars
+            if any(
+                step.opname == "STORE_GLOBAL"
+                or (step.opname == "STORE_DEREF" and step.argval in outer)
+                for step in steps
+            ):
+                found.add(None)
+        elif isinstance(each, tuple):
+            pending += each
+        else:
+            found.add(id(getattr(each, "__self__", each)))
+    return found
+
+
+def _is_from_pure_library(value: Any) -> bool:
+    home = (
+        value.__name__
+        if inspect.ismodule(value)
+        else callable(value) and getattr(value, "__module__", "")
+    )
+    return str(home).partition(".")[0] in _PURE_LIBRARIES
+
+
 class _Flow:
     """The names that the inputs may reach, whatever the order of the statements."""
 
-    def __init__(self, function: Callable[..., Any], inputs: set[str]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], inputs: set[str], state: Mapping[str, set[int | None]]
+    ) -> None:
+        self._state = state
         self.reached, self.steers_return = inputs, False
         self._changed_in_place: set[str] = set()
         self._pure = _PURE_BUILTINS | {
@@ -116,7 +181,7 @@ class _Flow:
                 self.follow([*statement.body, *statement.orelse], is_steered=steered)
                 continue
             names = _names(statement)
-            if names & self._changed_in_place and isinstance(statement, ast.Assign):
+            if names & self._changed_in_place:
                 self._through_aliases(statement)
             if not (is_steered or names & self.reached):
                 continue
@@ -134,12 +199,20 @@ class _Flow:
                     self._change(set() if isinstance(node, ast.Name | ast.Tuple) else _names(node))
 
     def _change(self, names: set[str]) -> None:
-        self._changed_in_place |= names - self._pure
-        self.reached |= names - self._pure
+        names = names - self._pure
+        shared = set().union(*(self._state.get(name, ()) for name in names))
+        names |= {name for name, state in self._state.items() if state & shared}
+        self._changed_in_place |= names
+        self.reached |= names
 
-    def _through_aliases(self, statement: ast.Assign) -> None:
-        """After `b = a`, a change within either is a change within both."""
-        if not isinstance(statement.value, ast.BinOp | ast.Compare | ast.Call):
+    def _through_aliases(self, statement: ast.stmt) -> None:
+        """After `b = a`, `b = a.get(k)` or `b.append(a)`, a change within either is one in both."""
+        value = getattr(statement, "value", None)
+        holds = any(isinstance(node, _CONTAINERS) for node in ast.walk(statement))
+        is_fresh = isinstance(value, ast.BinOp | ast.Compare) or (
+            isinstance(value, ast.Call) and _names(value.func) <= _MAKE_NUMBERS
+        )
+        if not isinstance(statement, ast.Return | ast.Raise) and (holds or not is_fresh):
             self._change(_names(statement))
 
     def _through_calls(self, root: ast.AST, is_steered: bool) -> None:
@@ -151,5 +224,6 @@ class _Flow:
                 self.reached.add(node.target.id)
             elif isinstance(node, ast.Call):
                 writes = any(each.arg == "out" for each in node.keywords)
+                writes |= getattr(node.func, "attr", "") in _WRITE_IN_PLACE
                 if writes or not _names(node.func) <= self._pure:
                     self._change(_names(node))

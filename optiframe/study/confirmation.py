@@ -210,6 +210,10 @@ class Confirmation:
         picks = best_layers(undecided[is_likely], losses, self._room)
         if not (self._is_real.any() and len(self._brackets()[0])):
             picks = np.append(picks, best_layers(undecided[~is_likely], losses, self._room))
+        if not len(self._passed):  # the cheapest may all have been lucky, so the safest goes first
+            rows = self._open()
+            safest = rows[np.lexsort([-losses[rows, 0], self._overshoots(rows).max(axis=1)])[:1]]
+            picks = np.append(safest, picks[picks != safest[0]][: max(self._room // 2, 1)])
         self._try(self._tried.codes[picks])
 
 

@@ -17,7 +17,7 @@ from optiframe.study.mixtures import Mixture
 Response = Callable[[Floats], Floats]
 
 _STEP = 0.25
-_MOST_CENTRES = 48
+_MOST_CENTRES, _MOST_TURNS = 48, 4
 _RADII = np.array([1.5, 3, 4.5, 6, 8, 10])
 _LONGEST_SLOPE = 8.0
 
@@ -112,9 +112,15 @@ def centres_of_event(
         return np.asarray(finer[np.append(happens(response(finer[:-1])), True).argmax()])
 
     def nearest(hit: Floats) -> Floats:
-        _, slope = _slopes(response, hit, np.ones(len(hit), bool))
-        if (found := edge(slope)) is not None and found @ found <= hit @ hit + 1:
-            return found
+        best = None
+        for _ in range(_MOST_TURNS):  # Hasofer and Lind's iteration
+            point = hit if best is None else best
+            found = edge(_slopes(response, point, np.ones(len(hit), bool))[1])
+            if found is None or found @ found > point @ point + (1 if best is None else -1):
+                break
+            best = found
+        if best is not None:
+            return best
         for axis in np.argsort(np.abs(hit)):  # the response is flat: drop what the event can spare
             trial = np.where(np.arange(len(hit)) == axis, 0.0, hit)
             hit = trial if happens(response(trial[None]))[0] else hit
@@ -123,9 +129,19 @@ def centres_of_event(
     if not len(hits):
         return None
     hits = hits[np.argsort((hits**2).sum(axis=1))]
+    # Where many inputs can each cause the event alone, chance would not point to every one.
+    axes = np.vstack([np.eye(hits.shape[1]), -np.eye(hits.shape[1])])
+    reach = min(np.linalg.norm(hits[0]) + 2, _RADII[-1])
+    alone = [
+        found
+        for axis in axes[happens(response(reach * axes))]
+        if (found := edge(reach * axis)) is not None
+    ]
+    response.left += len(axes) + (len(_RADII) + 3) * len(alone)
     centres = [] if (middle := edge(hits.mean(axis=0))) is None else [middle]
-    while len(hits) and len(centres) < _MOST_CENTRES and (response.left > 0 or not centres):
-        centre, hits = nearest(hits[0]), hits[1:]
+    most = _MOST_CENTRES + len(alone)
+    while alone or (len(hits) and len(centres) < most and (response.left > 0 or not centres)):
+        centre, hits = (alone.pop(), hits) if alone else (nearest(hits[0]), hits[1:])
         if all(np.linalg.norm(centre - each) > 0.5 for each in centres):
             centres.append(centre)
         radius = np.linalg.norm(centre)

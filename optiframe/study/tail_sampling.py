@@ -144,7 +144,8 @@ class _Tails:
         values = _by_name(pilot, names, len(points))
         targets = self._targets(wanted_statistics(pilot, self._statistics), values, weights)
         means = {each: float((weights * each.sizes(values)).mean()) for each in targets}
-        if any(t.is_event and np.count_nonzero(t.sizes(values)) < _LEAST_HITS for t in targets):
+        enough = _LEAST_HITS * max(self._inputs // 2, 1)  # for each of the ways that it may happen
+        if any(t.is_event and np.count_nonzero(t.sizes(values)) < enough for t in targets):
             far, more = self._pilot(Mixture.widened(self._inputs, _FAR_WIDTHS), names)
             points = np.vstack([points, far])
             values = {name: np.append(values[name], more[name]) for name in names}
@@ -185,7 +186,9 @@ class _Tails:
 
     def _refitted(self, laws: dict[Target, Mixture], names: list[str]) -> dict[Target, Mixture]:
         """The centres of an event are rough where the metric is flat, the more so among many
-        inputs, so they get more rounds."""
+        inputs, so they get more rounds. A round can lose a region by chance, so the first centres
+        keep a share."""
+        first = laws
         rounds = (2 + 2 * (self._inputs > _FEW_INPUTS)) if any(t.is_event for t in laws) else 1
         for left in reversed(range(rounds)):
             law = self._defended(laws)
@@ -195,7 +198,10 @@ class _Tails:
                 t: refitted(own, points, weights * t.sizes(values), pooled=t.is_event and left > 0)
                 for t, own in laws.items()
             }
-        return laws
+        return {
+            t: Mixture.joined([(0.5, own), (0.5, first[t])]) if t.is_event else own
+            for t, own in laws.items()
+        }
 
     def _final(self, laws: dict[Target, Mixture], names: list[str]) -> Measurements | None:
         """If a few samples decide the result, they show a region that the pilot missed. It gets
@@ -215,7 +221,7 @@ class _Tails:
                 own = refitted(
                     first, points, weights * target.sizes(values), pooled=target.is_event
                 )
-                laws[target] = own
+                laws[target] = own = Mixture.joined([(0.5, own), (0.5, first)])
                 worst = np.argsort(-weights * target.sizes(values))[:4]
                 if added := self._centres(
                     target, points[worst], {name: each[worst] for name, each in values.items()}

@@ -174,7 +174,27 @@ def small_probability(seed: int) -> Number:
     return _statistic(problem, {"probability": "y > 0"}, truth, seed)
 
 
+def many_causes(seed: int) -> Number:
+    """Any of up to ten margins may run out, each on inputs and a scale of its own, with a tree's
+    usual number of samples."""
+    rng = np.random.default_rng([seed, 5])
+    causes, each = int(rng.integers(3, 11)), int(rng.integers(1, 3))
+    edges, scales = (
+        rng.uniform(3, 5.5) + rng.uniform(0, 0.3, causes),
+        3 ** rng.uniform(0, 6, causes),
+    )
+
+    def least_margin(x):
+        loads = x.reshape(len(x), causes, each).sum(axis=2) / math.sqrt(each)
+        return ((edges - loads) * scales).min(axis=1)
+
+    problem = _problem(least_margin, [{"normal": {"mean": 0, "sd": 1}}] * (causes * each), 512)
+    truth = -math.expm1(stats.norm.logcdf(edges).sum())
+    return _statistic(problem, {"probability": "y <= 0"}, truth, seed)
+
+
 FAMILIES = [
+    Family("many_causes", "closed form", many_causes, quick=15, whole=200),
     Family("lognormal_means", "closed form", sum_of_products, quick=20, whole=200),
     Family("penalised_means", "closed form", penalised_mean, quick=15, whole=100),
     Family("uncertain_trees", "quadrature", tree_mean, quick=2, whole=40),

@@ -10,8 +10,8 @@ from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, LognormalLif
 from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
 from optiframe.evaluators.faulttree.written_names import WrittenNames
 
-# Storm splits at spaces and reads comments even inside quotes.
-_FORBIDDEN = re.compile(r'[\s";=]|/(?=[/*])')
+# Storm splits at spaces, reads comments inside quotes, and takes an event's name as a pattern.
+_FORBIDDEN = re.compile(r'[\s";=()[\]{}*+?|^$\\]|/(?=[/*])')
 
 
 def write_galileo(tree: FaultTree, mission_time: float) -> str:
