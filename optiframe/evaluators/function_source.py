@@ -149,12 +149,9 @@ def _mutable_state(value: Any) -> set[int | None]:
 
 
 def _is_from_pure_library(value: Any) -> bool:
-    home = (
-        value.__name__
-        if inspect.ismodule(value)
-        else callable(value) and getattr(value, "__module__", "")
-    )
-    return str(home).partition(".")[0] in _PURE_LIBRARIES
+    home = getattr(value, "__name__" if inspect.ismodule(value) else "__module__", "")
+    is_code = inspect.ismodule(value) or callable(value)
+    return is_code and str(home).partition(".")[0] in _PURE_LIBRARIES
 
 
 class _Flow:

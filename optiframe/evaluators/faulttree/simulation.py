@@ -66,8 +66,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Simulated:
-    """With `is_bound`, few failures were seen or none, and `value` is a 95% upper bound. `doubt` says why the
-    error may be too small; `at_most` is then a 95% upper bound that does not rest on it."""
+    """With `is_bound`, few failures were seen or none, and `value` is a 95% upper bound. `doubt`
+    says why the error may be too small; `at_most` is then a 95% bound that does not rest on it."""
 
     value: float
     standard_error: float
