@@ -1,4 +1,4 @@
-"""A flight: the plant's course, with its actions, up to the next random transition."""
+"""A flight: the plant's course, with its actions, up to the next random transition or demand."""
 
 from __future__ import annotations
 
@@ -10,27 +10,32 @@ from optiframe.evaluators.dynamic.integrator import (
     ACTION,
     CONDITION,
     DELAY,
+    DEMANDS,
     FAILS,
     FLOWING,
     HAZARD,
     HAZARD_REACHED,
     OTHERWISE,
     PROCESS,
+    RESUME,
+    SINCE,
     STUCK,
     TIME,
     Compiled,
     Work,
     advance,
     copy,
+    derive,
     read,
 )
 from optiframe.evaluators.kernels import lean_kernel, lean_subroutine
 
 # How a flight ends, unless with an outcome, whose number is 0 or more.
-GOING_ON, MISSION_OVER, TRANSITION, DEMAND_FAILED = -1, -2, -3, -4
+GOING_ON, MISSION_OVER, TRANSITION, DEMAND = -1, -2, -3, -4
 NOT_A_NUMBER, ENDLESS_SWITCHING, TOO_MANY_STEPS, TOO_MANY_TRANSITIONS = -5, -6, -7, -8
 
 MOST_ROUNDS = 1_000
+MOST_TRANSITIONS = 1_000_000
 _MOST_STEPS = 2_000_000
 
 
@@ -53,19 +58,22 @@ def _perform(m: Compiled, z: Floats, p: Floats, action: int) -> None:
         read(m, z, p, z[TIME], z[HAZARD:])
 
 
-@lean_subroutine
-def settle(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
-    """Do all that is due at this instant.
+@lean_kernel
+def is_chattering(m: Compiled, z: Floats, events: float, since: float) -> bool:
+    """Whether the last thousand events, which began at `since`, have hardly moved the clock."""
+    return events % MOST_ROUNDS == 0 and z[TIME] - since < 1e-5 * m.mission_time
 
-    A demand that may fail adds -log(1 - chance) to the hazard, so that one draw decides between
-    transitions in time and failures on demand alike.
-    """
+
+@lean_subroutine
+def settle(m: Compiled, w: Work, z: Floats, p: Floats) -> int:
+    """Do all that is due at this instant, or stop at a demand that may fail, for an `answer`."""
     w.span[2] = 0
     read(m, z, p, z[TIME], z[HAZARD:])
     ready, due = z[m.ready_at : m.due_at], z[m.due_at :]
     for _ in range(MOST_ROUNDS):
-        acted = False
-        for index in range(len(m.triggers)):
+        first, z[RESUME] = int(z[RESUME]), 0
+        acted = first > 0
+        for index in range(first, len(m.triggers)):
             if index == m.actions and acted:
                 break
             value = ask(m.triggers[index, CONDITION], z[TIME], z[PROCESS:], z[m.states_at :], p)
@@ -81,11 +89,11 @@ def settle(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
                 if not (delay >= 0 and 0 <= chance <= 1):
                     copy(z, w.trouble)
                     return NOT_A_NUMBER
-                z[HAZARD] -= np.log1p(-chance) if chance < 1 else 0.0
-                if chance == 1 or (chance > 0 and z[HAZARD] > limit):
+                if 0 < chance < 1:
+                    w.demand[0], w.demand[1], w.demand[2] = index, chance, delay
+                    return int(_count_demand(m, w, z))
+                if chance == 1:
                     _perform(m, z, p, m.triggers[index, OTHERWISE])
-                    if chance < 1:
-                        return DEMAND_FAILED
                     acted = True
                 else:
                     due[index] = z[TIME] + delay
@@ -99,15 +107,43 @@ def settle(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
 
 
 @lean_kernel
-def is_chattering(m: Compiled, z: Floats, events: int, since: float) -> bool:
-    """Whether the last thousand events, which began at `since`, have hardly moved the clock."""
-    return events % MOST_ROUNDS == 0 and z[TIME] - since < 1e-5 * m.mission_time
+def _count_demand(m: Compiled, w: Work, z: Floats) -> int:
+    z[DEMANDS] += 1
+    if is_chattering(m, z, z[DEMANDS], z[SINCE]):
+        copy(z, w.trouble)
+        return ENDLESS_SWITCHING
+    if z[DEMANDS] == MOST_ROUNDS:
+        z[DEMANDS], z[SINCE] = 0, z[TIME]
+    return DEMAND
+
+
+@lean_kernel
+def answer(m: Compiled, z: Floats, p: Floats, demand: Floats, has_failed: bool) -> None:
+    index = int(demand[0])
+    if has_failed:
+        _perform(m, z, p, m.triggers[index, OTHERWISE])
+    else:
+        z[m.due_at + index], z[RESUME] = z[TIME] + demand[2], index
+
+
+@lean_kernel
+def total_rate(m: Compiled, w: Work, z: Floats, p: Floats) -> float:
+    """At this instant. Each transition's own rate is left in `w.rates`."""
+    copy(z[HAZARD:], w.point)
+    derive(m, w, z, p, z[TIME], w.slopes[0])
+    return float(w.slopes[0, 0])
+
+
+@lean_kernel
+def transit(m: Compiled, z: Floats, transition: int) -> None:
+    z.view(np.int64)[m.states_at + m.targets[transition, 0]] = m.targets[transition, 1]
 
 
 @lean_subroutine
-def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, marks: Floats) -> tuple[int, int]:
-    """Go on until the hazard passes `limit`, or the history ends. Gives the ending, and how many
-    states were saved in `marks`, evenly along the way, for a later flight to start from."""
+def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float, marks: Floats) -> tuple[int, int]:
+    """Go on to a demand, the end of the history, or a transition: where the hazard passes `limit`
+    or the time is `until`. Gives the ending, and how many states were saved in `marks`, evenly
+    along the way, for a later flight to start from."""
     saved, stride, events, since = 0, 1, 0, z[TIME]
     step_end = -1
     for step in range(_MOST_STEPS):
@@ -119,7 +155,7 @@ def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, marks: Floats)
             copy(z, marks[saved])
             saved += 1
         if step_end != FLOWING:
-            ending = settle(m, w, z, p, limit)
+            ending = settle(m, w, z, p)
             if ending != GOING_ON:
                 return ending, saved
             events += 1
@@ -127,8 +163,10 @@ def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, marks: Floats)
                 copy(z, w.trouble)
                 return ENDLESS_SWITCHING, saved
             since = z[TIME] if events % MOST_ROUNDS == 0 else since
-        step_end = advance(m, w, z, p, limit)
+        step_end = advance(m, w, z, p, limit, until)
         if step_end in (HAZARD_REACHED, STUCK):
             return (TRANSITION if step_end == HAZARD_REACHED else NOT_A_NUMBER), saved
+        if z[TIME] >= until:
+            return TRANSITION, saved
     copy(z, w.trouble)
     return TOO_MANY_STEPS, saved

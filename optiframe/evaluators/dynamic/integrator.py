@@ -2,7 +2,8 @@
 for locating crossings. The cumulative hazard of the next transition is integrated alongside.
 
 A history's whole state is one vector, so that saving it is one copy: the time, the next step, the
-hazard, the process, the components' states, and each trigger's readiness and due time.
+trigger to resume at, a count of demands and when it began, the hazard, the process, the
+components' states, and each trigger's readiness and due time.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from optiframe.core.arrays import Array, Floats
 from optiframe.evaluators.dynamic.calls import act, ask, fill
 from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
 
-TIME, STEP, HAZARD, PROCESS = range(4)
+TIME, STEP, RESUME, DEMANDS, SINCE, HAZARD, PROCESS = range(7)
 FLOW, READINGS, RATES = range(3)
 CONDITION, ACTION, OTHERWISE, DELAY, FAILS = range(5)
 # How a step ends.
@@ -67,7 +68,8 @@ class Compiled(NamedTuple):
 class Work(NamedTuple):
     """`span` is the start and length of the last step, and whether `slopes[0]` is up to date.
     `trouble` is the last state at which the plant gave nonsense. `largest` is the greatest
-    size that each variable has had."""
+    size that each variable has had. `demand` is the action, chance of failing and delay of the
+    demand that waits for an answer. `least_rate` is the lowest total rate since it was reset."""
 
     slopes: Floats
     dense: Floats
@@ -76,6 +78,8 @@ class Work(NamedTuple):
     span: Floats
     trouble: Floats
     largest: Floats
+    demand: Floats
+    least_rate: Floats
 
 
 @kernel
@@ -89,6 +93,8 @@ def work_for(m: Compiled) -> Work:
         np.zeros(3),
         np.zeros(m.due_at + len(m.triggers)),
         np.zeros(size),
+        np.zeros(3),
+        np.zeros(1),
     )
 
 
@@ -121,7 +127,7 @@ def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) ->
                 if states[m.states_at + m.targets[index, 0]] == m.targets[index, 1]:
                     w.rates[index] = 0
                 total += w.rates[index] if w.rates[index] >= 0 else np.nan
-        out[0] = total
+        out[0], w.least_rate[0] = total, min(w.least_rate[0], total)
 
 
 @lean_kernel
@@ -267,9 +273,9 @@ def _first_crossing(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) ->
 
 
 @lean_subroutine
-def advance(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> int:
-    """One step, cut short where a trigger fires or the hazard passes `limit`."""
-    stop = m.mission_time
+def advance(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float) -> int:
+    """One step, cut short at `until`, where a trigger fires or where the hazard passes `limit`."""
+    stop = min(m.mission_time, until)
     for index in range(m.actions):
         stop = min(stop, z[m.due_at + index])
     shortest = 1e-11 * m.mission_time

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.problem import Context, Problem
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Designs
-from optiframe.evaluators.dynamic.compiling import Fields, compiled, fault_in
+from optiframe.evaluators.dynamic.compiling import Fields, compiled
 from optiframe.evaluators.dynamic.plant import Plant, description_of
 from optiframe.inputs.expressions import evaluate
-from optiframe.inputs.python_code import describe_exception
 from optiframe.inputs.schema import Positive
 from optiframe.inputs.source import ProblemFile, Source
 from optiframe.inputs.variables import VariableSection, declared_space
@@ -75,16 +73,6 @@ class PlantProblem(Problem):
             ]
         )
         return [dict(zip(columns, row, strict=True)) for row in table.astype(float).tolist()]
-
-    def derived(self, values: Mapping[str, float], results: Mapping[str, float]) -> Floats:
-        """The plant's own metrics, each of which may use those before it."""
-        known = Fields(results)
-        for name, function in self.description.metrics.items():
-            try:
-                vars(known)[name] = float(function(Fields(values), known))
-            except AttributeError as error:
-                raise InputError(fault_in(function, describe_exception(error))) from None
-        return np.array([vars(known)[name] for name in self.description.metrics])
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         figures = self.description.parts.get("figures")

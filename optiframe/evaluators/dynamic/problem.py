@@ -2,37 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import os
+import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from optiframe.core.arrays import Floats
-from optiframe.core.metrics import (
-    EXACT,
-    SIMULATION,
-    UPPER_BOUND,
-    Estimate,
-    Measurements,
-    Metric,
-    metric_called,
-)
+from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.dynamic.diagnosis import PlantFault, catching_raised, diagnose
-from optiframe.evaluators.dynamic.estimators import Tally, simulate_by_free_flight, simulate_plainly
+from optiframe.evaluators.dynamic.estimates import Row, estimates
+from optiframe.evaluators.dynamic.findings import Findings
 from optiframe.evaluators.dynamic.plant_problem import PlantFile, PlantProblem
+from optiframe.evaluators.dynamic.rounds import Abandoned, Plan, Simulation
 from optiframe.evaluators.streams import stream_key
 from optiframe.inputs.schema import Count, Positive
 from optiframe.inputs.source import SamplesSection, Source
-
-_CHUNK = 1024  # histories; fixed, so that sums do not depend on the number of threads
-_MOST_EXTENSION = 16
-_BOUND = -math.log(0.05)
 
 
 class DynamicFile(PlantFile):
@@ -41,15 +30,6 @@ class DynamicFile(PlantFile):
     relative_error: Positive = 0.02
     forced_transitions: Count = 4
     threads: Count | None = None
-
-
-@dataclass(frozen=True)
-class _Found:
-    """The outcomes' probabilities, their covariance, and the bound on one that was never seen."""
-
-    means: Floats
-    covariance: Floats
-    bound: float
 
 
 class DynamicProblem(PlantProblem):
@@ -66,138 +46,82 @@ class DynamicProblem(PlantProblem):
             *(replace(metric_called(name), estimated=True) for name in self.description.metrics),
         )
 
-    def _histories(self, context: Context) -> int:
+    def _plan(self, context: Context) -> Plan:
         """For one row: a design, or one sample of its uncertain inputs."""
-        asked, is_sample = self._dynamic.histories, context.streams is not None
-        search = asked.search or (100 if is_sample else 4096)
-        return (asked.final or search * (4 if is_sample else 8)) if context.final else search
+        file, is_sample = self._dynamic, context.streams is not None
+        histories = file.histories.search or (100 if is_sample else 4096)
+        given = file.histories.final if context.final else file.histories.search
+        if context.final:
+            histories = given or histories * (4 if is_sample else 8)
+        effort = None if file.estimator == "plain" else file.forced_transitions / 4
+        return Plan(histories, bool(given), context.final, file.relative_error, effort)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
-        rows = self.values(designs, context)
-        streams = (
-            [None] * len(rows)
-            if context.streams is None
-            else [int(each) for each in context.streams]
-        )
-        keys = [stream_key(context.seed, stream) for stream in streams]
-        histories = self._histories(context)
-        with (
-            catching_raised() as raised,
-            ThreadPoolExecutor(self._dynamic.threads or os.cpu_count()) as threads,
-        ):
-            self._threads, self._raised = threads, raised
-            tallies = self._simulate(rows, keys, 0, histories)
-            counts = [histories] * len(rows)
-            if context.final and context.streams is None and not self._dynamic.histories.final:
-                for row, parts in enumerate(tallies):
-                    if extra := self._shortfall(parts, histories):
-                        parts += self._simulate([rows[row]], [keys[row]], histories, extra)[0]
-                        counts[row] += extra
-        if raised:
-            raise PlantFault(raised[0])
-        table = np.full((2, len(rows), len(self.metrics)), np.nan)
-        methods = np.full(table.shape[1:], SIMULATION, object)
-        errors = {}
-        for row, parts in enumerate(tallies):
-            if fault := next((each for each in parts if each.ending), None):
-                errors[row] = diagnose(self.plant, fault.ending, fault.trouble, rows[row])
-            else:
-                table[:, row], methods[row] = self._estimates(
-                    rows[row], _combined(parts, counts[row]), streams[row]
-                )
+        rows, errors = self.values(designs, context), {}
         estimator = self._dynamic.estimator.replace("_", "-")
-        solvers = [f"{estimator} estimator, {count:,} histories" for count in counts]
-        estimates = (
-            Estimate(table[0, :, i], table[1, :, i], methods[:, i], solvers)
-            for i in range(len(self.metrics))
+        found, solvers = [Row.failed(len(self.metrics))] * len(rows), [""] * len(rows)
+        for row, (values, result) in enumerate(
+            zip(rows, self._simulate(rows, context), strict=True)
+        ):
+            if isinstance(result, str):
+                errors[row] = result
+            else:
+                is_sample = context.streams is not None
+                found[row] = estimates(self.description, values, result[0], is_sample=is_sample)
+                solvers[row] = f"{estimator} estimator, {result[1]:,} histories"
+        value, error, method, warning = (
+            np.array([each[field] for each in found], kind).reshape(-1, len(self.metrics)).T
+            for field, kind in enumerate((float, float, object, object))
         )
         return Measurements(
-            {m.name: each for m, each in zip(self.metrics, estimates, strict=True)}, errors
+            {
+                metric.name: Estimate(value[i], error[i], method[i], solvers, warning[i])
+                for i, metric in enumerate(self.metrics)
+            },
+            errors,
         )
 
     def _simulate(
-        self, rows: Sequence[Mapping[str, float]], keys: Sequence[np.uint64], first: int, count: int
-    ) -> list[list[Tally]]:
-        file, stopped = self._dynamic, set[int]()
-
-        def chunk(row: int, start: int, arguments: tuple[object, ...]) -> Tally | None:
-            if row in stopped or self._raised:
-                return None
-            span = keys[row], start, min(_CHUNK, first + count - start)
-            if file.estimator == "plain":
-                tally: Tally = simulate_plainly(*arguments, *span)
-            else:
-                tally = simulate_by_free_flight(*arguments, *span, file.forced_transitions)
-            stopped.update([row] if tally.ending else [])
-            return tally
-
-        futures = []
-        for row, values in enumerate(rows):
-            m = self.plant.machine(values["mission_time"], file.tolerance, file.longest_step)
-            arguments = m, np.array(list(values.values())), *self.plant.starts(m, values)
-            futures.append(
-                [
-                    self._threads.submit(chunk, row, s, arguments)
-                    for s in range(first, first + count, _CHUNK)
-                ]
-            )
-        try:
-            return [[tally for each in parts if (tally := each.result())] for parts in futures]
-        finally:
-            stopped.update(range(len(rows)))  # so that Ctrl-C does not wait for the rest
-
-    def _shortfall(self, parts: list[Tally], histories: int) -> int:
-        """The further histories that would bring every outcome seen to the relative error."""
-        if not parts or any(each.ending for each in parts):
-            return 0
-        found = _combined(parts, histories)
-        seen = found.means > 0
-        ratios = (
-            np.diag(found.covariance)[seen]
-            / (found.means[seen] * self._dynamic.relative_error) ** 2
-        )
-        factor = (
-            ratios.max(initial=0)
-            if seen.all() or not found.bound
-            else max(ratios.max(initial=0), 4)
-        )
-        return int(histories * (min(1.2 * factor, _MOST_EXTENSION) - 1)) if factor > 1 else 0
-
-    def _estimates(
-        self, values: Mapping[str, float], found: _Found, stream: int | None
-    ) -> tuple[Floats, list[str]]:
-        """Every metric's value and error, and its method. Errors pass through the plant's own
-        metrics by their slopes."""
-        means, covariance = found.means, found.covariance.copy()
-        # With no spread seen, what the unseen could add is still owed.
-        floor = np.where(np.diag(covariance) > 0, 0, found.bound / _BOUND)
-        covariance += np.diag(floor**2)
-
-        def derived(probabilities: Floats) -> Floats:
-            return self.derived(
-                values, dict(zip(self._outcomes, probabilities.tolist(), strict=True))
-            )
-
-        own, errors = derived(means), np.sqrt(np.diag(covariance))
-        slopes = np.array(
-            [(derived(means + nudge) - own) / (nudge.sum() or 1) for nudge in np.diag(errors)]
-        )
-        own_errors = np.sqrt(np.maximum(np.einsum("im,ij,jm->m", slopes, covariance, slopes), 0))
-        # A sample's zero is averaged with others, so only a design's own is turned into a bound.
-        unseen = (means == 0) & (found.bound > 0) & (stream is None)
-        table = np.array([[*np.where(unseen, found.bound, means), *own], [*errors, *own_errors]])
-        methods = [SIMULATION if error else EXACT for error in table[1]]
-        return table, [
-            UPPER_BOUND if i < len(unseen) and unseen[i] else each for i, each in enumerate(methods)
-        ]
-
-
-def _combined(parts: Sequence[Tally], histories: int) -> _Found:
-    mean = np.sum([each.sums for each in parts], axis=0) / histories
-    second = np.sum([each.products for each in parts], axis=0) / histories
-    covariance = (second - np.outer(mean, mean)) / max(histories - 1, 1)
-    np.fill_diagonal(
-        covariance,
-        np.where(np.diag(covariance) * histories > 1e-12 * mean**2, np.diag(covariance), 0),
-    )
-    return _Found(parts[0].certain + mean, covariance, parts[0].reach * min(_BOUND / histories, 1))
+        self, rows: Sequence[Mapping[str, float]], context: Context
+    ) -> list[tuple[Findings, int] | str]:
+        """For each row, the findings and the number of histories, or else the plant's fault."""
+        file, plan, over = self._dynamic, self._plan(context), threading.Event()
+        workers = file.threads or os.cpu_count()
+        results: list[tuple[Findings, int] | str] = []
+        with (
+            catching_raised() as raised,
+            ThreadPoolExecutor(workers) as threads,
+            ThreadPoolExecutor(workers) as leaders,  # they only wait for rounds to finish
+        ):
+            try:
+                futures = []
+                for row, values in enumerate(rows):
+                    m = self.plant.machine(
+                        values["mission_time"], file.tolerance, file.longest_step
+                    )
+                    stream = None if context.streams is None else int(context.streams[row])
+                    simulation = Simulation(
+                        plan,
+                        m,
+                        np.array(list(values.values())),
+                        self.plant.starts(m, values),
+                        stream_key(context.seed, stream),
+                        lambda: over.is_set() or bool(raised),
+                    )
+                    futures.append(
+                        leaders.submit(simulation.in_rounds, threads)
+                        if stream is None
+                        else threads.submit(simulation.in_one_run)
+                    )
+                for values, future in zip(rows, futures, strict=True):
+                    try:
+                        results.append(future.result())
+                    except Abandoned as stop:
+                        if raised or not (fault := stop.tally):
+                            break
+                        results.append(diagnose(self.plant, fault.ending, fault.trouble, values))
+            finally:
+                over.set()  # so that Ctrl-C does not wait for the rest
+        if raised:
+            raise PlantFault(raised[0])
+        return results

@@ -13,6 +13,7 @@ from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.dynamic.diagnosis import PlantFault
+from optiframe.evaluators.dynamic.estimates import derived
 from optiframe.evaluators.dynamic.plant_problem import PlantFile, PlantProblem
 from optiframe.evaluators.hazard.scenario import ACCIDENT, TOLERANCE, Scenario
 from optiframe.inputs.schema import Names, Positive
@@ -80,7 +81,7 @@ class HazardProblem(PlantProblem):
             ]
             table[row] = [
                 *found,
-                *self.derived(values, dict(zip(self._measured, found, strict=True))),
+                *derived(self.description, values, dict(zip(self._measured, found, strict=True))),
             ]
         return Measurements(
             {m.name: Estimate(column) for m, column in zip(self.metrics, table.T, strict=True)},

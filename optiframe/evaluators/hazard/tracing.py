@@ -102,7 +102,10 @@ def trace(
     ending, step_end, events, since = flights.TOO_MANY_STEPS, -1, 0, 0.0
     for _ in range(_MOST_STEPS):
         if step_end != FLOWING:
-            settled = flights.settle(m, w, z, p, np.inf)
+            settled = flights.settle(m, w, z, p)
+            while settled == flights.DEMAND:
+                flights.answer(m, z, p, w.demand, False)
+                settled = flights.settle(m, w, z, p)
             events += 1
             if flights.is_chattering(m, z, events, since):
                 settled = flights.ENDLESS_SWITCHING
@@ -126,7 +129,7 @@ def trace(
             if settled != flights.GOING_ON:
                 ending = settled
                 break
-        step_end = advance(m, w, z, p, np.inf)
+        step_end = advance(m, w, z, p, np.inf, np.inf)
         if step_end == STUCK:
             return Trace(
                 np.empty((0, 0)), np.empty((0, 4)), peaks, z[TIME], flights.NOT_A_NUMBER, w.trouble

@@ -1,0 +1,102 @@
+"""Sorting the branches of a history into situations, each of which is sure of a share of the work.
+
+A branch is in two at once. Its configuration is the components' states, the actions that are
+pending, and how many times running each has failed. Its circumstances add what a configuration
+hides: how rare its past is, which component has outlasted its mean time in a state and by how much,
+and how near the process is to an outcome. These only steer the sampling; none can bias it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+from optiframe.evaluators.dynamic.calls import ask
+from optiframe.evaluators.dynamic.integrator import CONDITION, PROCESS, TIME, Compiled
+from optiframe.evaluators.kernels import lean_kernel
+from optiframe.evaluators.streams import scramble
+
+# A branch's memory: its rarity, each action's run of failures, then each component's age in
+# mean times.
+RARITY, RUNS = range(2)
+
+_LONGEST_RUN = 32
+_AGE_STEP = 2.5
+_LEVELS = 10  # between the first value of an outcome's condition and 0
+
+
+@lean_kernel
+def memory_size(m: Compiled) -> int:
+    return RUNS + m.actions + m.ready_at - m.states_at
+
+
+@lean_kernel
+def term(place: int, value: int) -> np.uint64:
+    """A key is the exclusive or of such terms, so that one of them is quick to change."""
+    return np.uint64(scramble(np.uint64(place) << np.uint64(32), value))
+
+
+@lean_kernel
+def rarity(chance: float) -> int:
+    """0 for a likely event, and 1 more for each factor of 100."""
+    return 0 if chance > 0.3 else int(1 + math.log10(0.3 / max(chance, 1e-300)) / 2)
+
+
+@lean_kernel
+def configuration(m: Compiled, z: Floats, memory: Floats) -> np.uint64:
+    key, states = np.uint64(0), z.view(np.int64)
+    for place in range(m.states_at, m.ready_at):
+        key ^= term(place, states[place])
+    for action in range(m.actions):
+        run = min(int(memory[RUNS + action]), _LONGEST_RUN)
+        key ^= term(m.due_at + action, 2 * run + (z[m.due_at + action] < np.inf))
+    return key
+
+
+@lean_kernel
+def distance(m: Compiled, z: Floats, p: Floats, outcome: int) -> float:
+    condition = m.triggers[m.actions + outcome, CONDITION]
+    return -float(ask(condition, z[TIME], z[PROCESS:], z[m.states_at :], p))
+
+
+@lean_kernel
+def nearness(m: Compiled, z: Floats, p: Floats, first_distances: Floats) -> np.uint64:
+    """Which outcome the process has gone furthest towards, and how far."""
+    nearest, furthest = 0, 0
+    for outcome in range(len(first_distances)):
+        if first_distances[outcome] > 0:
+            level = _LEVELS * (1 - distance(m, z, p, outcome) / first_distances[outcome])
+            if level >= furthest + 1:
+                nearest, furthest = outcome, int(min(level, _LEVELS))
+    return np.uint64(term(0, nearest * (_LEVELS + 1) + furthest))
+
+
+@lean_kernel
+def grow_older(
+    m: Compiled, began: Floats, z: Floats, rates: Floats, before: Floats, memory: Floats
+) -> None:
+    """The memory at `z`, from that `before` the flight that `began`, by the rates at `z`."""
+    ages_at = RUNS + m.actions
+    for place in range(len(memory)):
+        memory[place] = before[place] if place < ages_at else 0.0
+    for transition in range(len(m.targets)):
+        memory[ages_at + m.targets[transition, 0]] += rates[transition] * (z[TIME] - began[TIME])
+    first, last = began.view(np.int64), z.view(np.int64)
+    for component in range(m.ready_at - m.states_at):
+        place = m.states_at + component
+        if first[place] != last[place]:
+            memory[ages_at + component] = 0
+        elif memory[ages_at + component] > 0 or z[TIME] == began[TIME]:
+            memory[ages_at + component] += before[ages_at + component]
+
+
+@lean_kernel
+def oldest(m: Compiled, memory: Floats, but: int) -> tuple[int, np.uint64]:
+    """The component, other than `but`, that has most outlasted its mean time, and a key for that."""
+    found, age = -1, _AGE_STEP
+    for component in range(m.ready_at - m.states_at):
+        if memory[RUNS + m.actions + component] > age and component != but:
+            found, age = component, memory[RUNS + m.actions + component]
+    return found, term(1, (found + 1) * 1024 + int(min(age / _AGE_STEP, 1023)))
