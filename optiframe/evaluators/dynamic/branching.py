@@ -39,7 +39,7 @@ _NEARLY_SURE = 0.98
 class Tree(NamedTuple):
     """The branches that wait are a stack, down to `streams`. Each has a record: `links` to its
     parent's record and its two situations, its whole probability, and what has grown from it.
-    `draws` are the running sums of systematic sampling among the offers of one flight."""
+    `draws` holds the running sum of systematic sampling among the offers of one flight."""
 
     states: Floats
     memories: Floats
@@ -74,7 +74,7 @@ def empty_tree(state: int, memory: int, outcomes: int, offers: int, heaviest: fl
         np.empty(_MOST_RECORDS),
         np.empty((_MOST_RECORDS, outcomes)),
         np.zeros(4, np.int64),
-        np.zeros(2),
+        np.zeros(1),
         heaviest,
     )
 
@@ -89,7 +89,7 @@ def plant_tree(tree: Tree) -> None:
 
 @lean_kernel
 def draw(tree: Tree, stream: np.uint64) -> None:
-    tree.draws[0], tree.draws[1] = uniform(stream, -2), uniform(stream, -3)
+    tree.draws[0] = uniform(stream, -2)
 
 
 @lean_kernel
@@ -136,9 +136,10 @@ def branch(
     elif expected > _MOST_COPIES:
         followed, weight = _MOST_COPIES, mass / _MOST_COPIES
     else:
-        which = 0 if is_routine else 1
-        followed, weight = int(tree.draws[which] + expected), mass / expected
-        tree.draws[which] += expected - followed
+        # The others have a draw each, which a neighbouring design is likely to share.
+        luck = tree.draws[0] if is_routine else uniform(parent.stream, -5 - number)
+        followed, weight = int(luck + expected), mass / expected
+        tree.draws[0] += (expected - followed) * is_routine
     if not followed:
         return -1
     record = parent.record

@@ -26,6 +26,7 @@ from optiframe.evaluators.dynamic.integrator import (
     advance,
     copy,
     derive,
+    note_states,
     read,
 )
 from optiframe.evaluators.kernels import lean_kernel, lean_subroutine
@@ -130,6 +131,7 @@ def answer(m: Compiled, z: Floats, p: Floats, demand: Floats, has_failed: bool) 
 def total_rate(m: Compiled, w: Work, z: Floats, p: Floats) -> float:
     """At this instant. Each transition's own rate is left in `w.rates`."""
     copy(z[HAZARD:], w.point)
+    note_states(m, w, z)
     derive(m, w, z, p, z[TIME], w.slopes[0])
     return float(w.slopes[0, 0])
 

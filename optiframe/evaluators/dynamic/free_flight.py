@@ -18,7 +18,7 @@ from optiframe.evaluators.dynamic.branching import Parent, Tree, branch
 from optiframe.evaluators.dynamic.flights import DEMAND, TRANSITION, fly, is_fault, total_rate
 from optiframe.evaluators.dynamic.importance import ImportanceMap, begin_history
 from optiframe.evaluators.dynamic.integrator import HAZARD, TIME, Compiled, Work, copy, work_for
-from optiframe.evaluators.dynamic.situations import RARITY, RUNS, rarity, term
+from optiframe.evaluators.dynamic.situations import MISSES, RARITY, RARITY_PLACE, RUNS, rarity, term
 from optiframe.evaluators.dynamic.tally import Tally, add_history, empty_sums
 from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
 from optiframe.evaluators.streams import scramble, uniform
@@ -124,7 +124,7 @@ def _history(
     root = Parent(tree.heaviest, 0, 0, stream)
     for start in range(len(disturbed)):
         state, chance = flown.marks[start, 0], disturbed[start] / root.weight
-        coarse, fine = term(3, start), term(2, 0)
+        coarse, fine = term(situations.START_PLACE, start), term(RARITY_PLACE, 0)
         place = branch(tree, chart, root, start, 1, chance, coarse, fine, state, flown.memory)
         if place >= 0:
             tree.facts[place, branching.START] = start
@@ -214,7 +214,7 @@ def _offer_transitions(
     z, memory, states = flown.state, flown.memory, flown.state.view(np.int64)
     situations.grow_older(m, began, z, w.rates, flown.before, memory)
     configuration = situations.configuration(m, z, memory)
-    nearness = situations.nearness(m, z, p, flown.distances)
+    circumstances = situations.circumstances(m, z, p, memory, flown.distances)
     eldest, age = situations.oldest(m, memory, -1)
     for transition in range(len(m.targets)):
         rate = w.rates[transition]
@@ -222,7 +222,7 @@ def _offer_transitions(
             component, target = m.targets[transition, 0], m.targets[transition, 1]
             at, rare = m.states_at + component, memory[RARITY] + rarity(rate * m.mission_time)
             coarse = configuration ^ term(at, states[at]) ^ term(at, target)
-            fine = age ^ nearness ^ term(2, int(rare))
+            fine = age ^ circumstances ^ term(RARITY_PLACE, int(rare))
             if component == eldest:
                 fine ^= age ^ situations.oldest(m, memory, component)[1]
             chance = rate * per_rate
@@ -259,7 +259,8 @@ def _offer_to_go_on(
             chance *= likelihood
             memory[run] = failed * (memory[run] + 1)
             memory[RARITY] += rarity(likelihood)
-        fine = situations.nearness(m, z, p, flown.distances) ^ situations.oldest(m, memory, -1)[1]
-        fine ^= term(2, int(memory[RARITY]))
+            memory[MISSES] += failed
+        fine = situations.circumstances(m, z, p, memory, flown.distances)
+        fine ^= situations.oldest(m, memory, -1)[1] ^ term(RARITY_PLACE, int(memory[RARITY]))
         coarse = situations.configuration(m, z, memory)
         branch(tree, chart, parent, failed, copies, chance, coarse, fine, z, memory)

@@ -13,21 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from optiframe.core.arrays import Array, Floats
+from optiframe.evaluators.dynamic.situations import halvings
 from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
 
 CONFIGURATION, CIRCUMSTANCES = range(2)
-# A situation's row: which of those it is, the density that its scores ask for, the probability
-# that was offered to it and that was followed, then a sum for each outcome. The sum is of scores
-# for a configuration, and of their squares over the weight for circumstances.
-_VIEW, _EARNED, _OFFERED, _FOLLOWED, _SCORED = range(5)
+# A situation's row: which of those it is, the density that its scores ask for, the branches for each
+# history that a pilot advised, the probability that was offered to it and that was followed, then a
+# sum for each outcome. The sum is of scores for a configuration, and of their squares over the
+# weight for circumstances.
+_VIEW, _EARNED, _ADVISED, _OFFERED, _FOLLOWED, _SCORED = range(6)
 # The map's counts; then each outcome's total score. Rows 0 and 1 pool what a full map cannot hold.
 _ROWS, _HISTORIES, _NEXT_REVIEW, _DENSEST, _NEW, _TOTALS = 0, 1, 2, 3, 4, 6
 
 _MOST_ROWS = 1 << 17
+_MOST_ADVISED = 2048
 _OCTAVES = 256
 _FIRST_RANK = 6.0
 _MOST_DENSITY = 1e60
-_LEAST_HISTORIES = 64  # before scores are believed
+_LEAST_HISTORIES = 128  # before scores are believed
 
 
 class ImportanceMap(NamedTuple):
@@ -40,6 +43,22 @@ class ImportanceMap(NamedTuple):
     ranks: Floats
     counts: Floats
     effort: float
+
+
+class Advice(NamedTuple):
+    """The branches for each history that situations earned in a pilot run. Unlike densities, these
+    cost the same whatever the rates, so they can be given to other designs."""
+
+    keys: Array
+    views: Array
+    shares: Floats
+
+
+def advice_from(chart: ImportanceMap) -> Advice:
+    rows = chart.rows[2 : int(chart.counts[_ROWS])]
+    shares = rows[:, _EARNED] * rows[:, _OFFERED] / max(chart.counts[_HISTORIES], 1)
+    best = np.argsort(-shares, kind="stable")[: min(np.sum(shares > 1e-3), _MOST_ADVISED)]
+    return Advice(chart.keys[2 + best], rows[best, _VIEW].astype(np.int64), shares[best])
 
 
 def empty_map(outcomes: int, histories: int, effort: float) -> ImportanceMap:
@@ -87,6 +106,13 @@ def row_of(chart: ImportanceMap, key: np.uint64, view: int) -> int:
 
 
 @kernel
+def take_advice(chart: ImportanceMap, advice: Advice) -> None:
+    for index in range(min(len(advice.keys), len(chart.keys) // 2)):
+        row = row_of(chart, advice.keys[index], advice.views[index])
+        chart.rows[row, _ADVISED] = advice.shares[index]
+
+
+@kernel
 def merge(chart: ImportanceMap, later: ImportanceMap, earlier: ImportanceMap) -> None:
     """Add what `later` has learnt since it was copied from `earlier`."""
     for row in range(int(later.counts[_ROWS])):
@@ -103,8 +129,7 @@ def merge(chart: ImportanceMap, later: ImportanceMap, earlier: ImportanceMap) ->
 
 @lean_kernel
 def _octave(offered: float) -> int:
-    exponent = (np.float64(offered).view(np.int64) >> 52) - 1023
-    return int(min(max(32 - exponent, 0), _OCTAVES - 1))
+    return int(min(max(32 + halvings(offered), 0), _OCTAVES - 1))
 
 
 @lean_kernel
@@ -113,7 +138,8 @@ def offer(chart: ImportanceMap, row: int, view: int, probability: float) -> floa
     offered = chart.rows[row, _OFFERED] = chart.rows[row, _OFFERED] + probability
     rank = _FIRST_RANK + max(chart.ranks[view, _octave(offered)], chart.counts[_NEW + view])
     # A situation that is met late does not make up for lost time all at once.
-    due = min(chart.effort / rank * chart.counts[_HISTORIES] / offered, 4 / probability)
+    share = max(chart.effort / rank, chart.rows[row, _ADVISED])
+    due = min(share * chart.counts[_HISTORIES] / offered, 4 / probability)
     return float(min(max(due, chart.rows[row, _EARNED]), chart.counts[_DENSEST]))
 
 
@@ -160,7 +186,7 @@ def _reward(chart: ImportanceMap, certain: Floats) -> None:
     for outcome in range(len(certain)):
         least = min(least, certain[outcome] + chart.counts[_TOTALS + outcome] / histories)
     # No branch can score more than its weight, so there is a weight too light to be worth having.
-    chart.counts[_DENSEST] = min(chart.effort / least, _MOST_DENSITY)
+    chart.counts[_DENSEST] = min(max(chart.effort, 0.5) / least, _MOST_DENSITY)
     if histories < _LEAST_HISTORIES:
         return
     by_means = by_spread = 0.0  # flights for each history
@@ -174,6 +200,6 @@ def _reward(chart: ImportanceMap, certain: Floats) -> None:
         rows[row, _EARNED] = worth
         by_spread += view * worth * rows[row, _OFFERED] / histories
         by_means += (1 - view) * worth * rows[row, _OFFERED] / histories
-    scale = min(1.0, 4 * chart.effort * by_means / by_spread) if by_spread else 1.0
+    scale = min(1.0, 4 * max(chart.effort, 1.0) * by_means / by_spread) if by_spread else 1.0
     for row in range(int(chart.counts[_ROWS])):
-        rows[row, _EARNED] *= scale if rows[row, _VIEW] else 1.0
+        rows[row, _EARNED] *= min(chart.effort, 1.0) * (scale if rows[row, _VIEW] else 1.0)

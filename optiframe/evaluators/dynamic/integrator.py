@@ -69,7 +69,8 @@ class Work(NamedTuple):
     """`span` is the start and length of the last step, and whether `slopes[0]` is up to date.
     `trouble` is the last state at which the plant gave nonsense. `largest` is the greatest
     size that each variable has had. `demand` is the action, chance of failing and delay of the
-    demand that waits for an answer. `least_rate` is the lowest total rate since it was reset."""
+    demand that waits for an answer. `least_rate` is the lowest total rate since it was reset.
+    `idle` counts, then lists, the transitions to a state that its component is already in."""
 
     slopes: Floats
     dense: Floats
@@ -80,6 +81,7 @@ class Work(NamedTuple):
     largest: Floats
     demand: Floats
     least_rate: Floats
+    idle: Array
 
 
 @kernel
@@ -89,12 +91,13 @@ def work_for(m: Compiled) -> Work:
         np.zeros((7, size)),
         np.zeros((5, size)),
         np.zeros(size),
-        np.zeros(len(m.targets) + 1),
+        np.zeros(4 * (len(m.targets) // 4 + 1)),
         np.zeros(3),
         np.zeros(m.due_at + len(m.triggers)),
         np.zeros(size),
         np.zeros(3),
         np.zeros(1),
+        np.zeros(len(m.targets) + 1, np.int64),
     )
 
 
@@ -111,6 +114,27 @@ def read(m: Compiled, z: Floats, p: Floats, t: float, point: Floats) -> None:
 
 
 @lean_kernel
+def note_states(m: Compiled, w: Work, z: Floats) -> None:
+    """For `derive`, whenever a component may have changed."""
+    states, count = z.view(np.int64), 0
+    for index in range(len(m.targets)):
+        w.idle[count + 1] = index
+        count += states[m.states_at + m.targets[index, 0]] == m.targets[index, 1]
+    w.idle[0] = count
+
+
+@lean_kernel
+def _sum(rates: Floats) -> float:
+    """In four parts, as one running sum would wait on each addition."""
+    a = b = c = d = 0.0
+    for index in range(len(rates) // 4):
+        at = np.uint64(4 * index)
+        a, b = a + rates[at], b + rates[at + np.uint64(1)]
+        c, d = c + rates[at + np.uint64(2)], d + rates[at + np.uint64(3)]
+    return a + b + (c + d)
+
+
+@lean_kernel
 def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) -> None:
     """The derivatives at `w.point`, the first being the total rate; NaN if a rate is negative."""
     read(m, z, p, t, w.point)
@@ -120,13 +144,14 @@ def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) ->
     if m.parts[RATES]:
         w.rates[:] = 0
         fill(m.parts[RATES], t, w.point[1:], z[m.states_at :], p, w.rates)
-        states = z.view(np.int64)
-        total = 0.0
-        for index in range(len(m.targets)):
-            if w.rates[index] != 0:
-                if states[m.states_at + m.targets[index, 0]] == m.targets[index, 1]:
-                    w.rates[index] = 0
-                total += w.rates[index] if w.rates[index] >= 0 else np.nan
+        signs, bits = 0, w.rates.view(np.int64)
+        for place in range(1, w.idle[0] + 1):
+            w.rates[np.uint64(w.idle[place])] = 0
+        for index in range(len(bits)):
+            signs |= bits[index]
+        total = _sum(w.rates)
+        for index in range(len(bits) if signs < 0 else 0):
+            total += np.nan if w.rates[index] < 0 else 0.0
         out[0], w.least_rate[0] = total, min(w.least_rate[0], total)
 
 
@@ -141,18 +166,22 @@ def note_trouble(m: Compiled, w: Work, z: Floats, t: float) -> None:
 def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
     """Take a step of `h` into `w.point`, and give its error over the tolerance."""
     k, y = w.slopes, z[HAZARD : m.states_at]
+    if not w.span[2]:
+        note_states(m, w, z)
     for stage in range(0 if w.span[2] else -1, 6):
+        a = _STAGES[stage]
+        a0, a1, a2, a3, a4, a5 = a[0], a[1], a[2], a[3], a[4], a[5]
         for i in range(len(y)):
-            rise = 0.0
-            for j in range(stage + 1):
-                rise += _STAGES[stage, j] * k[j, i]
-            w.point[i] = y[i] + h * rise
+            rise = a0 * k[0, i] if stage >= 0 else 0.0
+            rise += (a1 * k[1, i] if stage > 0 else 0.0) + (a2 * k[2, i] if stage > 1 else 0.0)
+            rise += (a3 * k[3, i] if stage > 2 else 0.0) + (a4 * k[4, i] if stage > 3 else 0.0)
+            w.point[i] = y[i] + h * (rise + (a5 * k[5, i] if stage > 4 else 0.0))
         t = z[TIME] + (h * _NODES[stage] if stage >= 0 else 0.0)
         derive(m, w, z, p, t, k[stage + 1])
-        check = 0.0
+        is_finite = True
         for i in range(len(y)):
-            check += k[stage + 1, i] + w.point[i]
-        if not np.isfinite(check):
+            is_finite &= abs(k[stage + 1, i] + w.point[i]) < np.inf
+        if not is_finite:
             note_trouble(m, w, z, t)
             return np.inf
         w.span[2] = 1
@@ -162,6 +191,8 @@ def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
         for j in range(7):
             error += _ERROR[j] * k[j, i]
         w.largest[i] = max(w.largest[i], abs(y[i]))
+        if error == 0:
+            continue
         # A variable that has died away holds only rounding, which no step could make smaller.
         rounding = 1e-14 * w.largest[i] / m.tolerance if i else 0.0
         size = max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), rounding, 1e-300)
@@ -185,13 +216,17 @@ def _fit_dense(m: Compiled, w: Work, z: Floats, h: float) -> None:
 
 
 @lean_kernel
+def _dense_value(d: Floats, i: int, share: float) -> float:
+    rest = 1 - share
+    bend = d[2, i] + share * (d[3, i] + rest * d[4, i])
+    return float(d[0, i] + share * (d[1, i] + rest * bend))
+
+
+@lean_kernel
 def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> float:
     """Put the process at that `share` of the last step into `w.point`, and give the time."""
-    d, rest = w.dense, 1 - share
     for i in range(len(w.point)):
-        w.point[i] = d[0, i] + share * (
-            d[1, i] + rest * (d[2, i] + share * (d[3, i] + rest * d[4, i]))
-        )
+        w.point[i] = _dense_value(w.dense, i, share)
     t = w.span[0] + share * w.span[1]
     read(m, z, p, t, w.point)
     return float(t)
@@ -199,8 +234,10 @@ def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> flo
 
 @lean_kernel
 def value_at(m: Compiled, w: Work, z: Floats, p: Floats, function: int, share: float) -> float:
+    if function == ON_HAZARD:
+        return float(_dense_value(w.dense, 0, share))
     t = interpolate(m, w, z, p, share)
-    return float(ask(function, t, w.point[1:], z[m.states_at :], p) if function else w.point[0])
+    return float(ask(function, t, w.point[1:], z[m.states_at :], p))
 
 
 @lean_subroutine

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from optiframe.core.errors import InputError
 from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.dynamic.diagnosis import PlantFault, catching_raised, diagnose
 from optiframe.evaluators.dynamic.estimates import Row, estimates
 from optiframe.evaluators.dynamic.findings import Findings
+from optiframe.evaluators.dynamic.importance import Advice
 from optiframe.evaluators.dynamic.plant_problem import PlantFile, PlantProblem
 from optiframe.evaluators.dynamic.rounds import Abandoned, Plan, Simulation
 from optiframe.evaluators.streams import stream_key
@@ -30,6 +34,11 @@ class DynamicFile(PlantFile):
     relative_error: Positive = 0.02
     forced_transitions: Count = 4
     threads: Count | None = None
+
+
+def _effort(forced_transitions: int) -> float:
+    """The scale of branching at which a history costs about that many forced transitions."""
+    return {1: 0.1, 2: 0.15, 3: 0.5}.get(forced_transitions, min(forced_transitions / 4, 16))
 
 
 class DynamicProblem(PlantProblem):
@@ -53,7 +62,7 @@ class DynamicProblem(PlantProblem):
         given = file.histories.final if context.final else file.histories.search
         if context.final:
             histories = given or histories * (4 if is_sample else 8)
-        effort = None if file.estimator == "plain" else file.forced_transitions / 4
+        effort = None if file.estimator == "plain" else _effort(file.forced_transitions)
         return Plan(histories, bool(given), context.final, file.relative_error, effort)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
@@ -81,11 +90,30 @@ class DynamicProblem(PlantProblem):
             errors,
         )
 
+    def _simulation(
+        self, plan: Plan, values: Mapping[str, float], key: np.uint64, stopped: Callable[[], bool]
+    ) -> Simulation:
+        file = self._dynamic
+        m = self.plant.machine(values["mission_time"], file.tolerance, file.longest_step)
+        p = np.array(list(values.values()))
+        return Simulation(plan, m, p, self.plant.starts(m, values), key, stopped)
+
+    @cached_property
+    def _advice(self) -> Advice | None:
+        """From the default design at the median inputs, so that no result depends on its batch.
+        A fault there is no fault of the designs that are asked for."""
+        with catching_raised() as raised, suppress(Abandoned, InputError, ValueError):
+            values = self.values(Designs(self.space, self.space.default[None]), Context())[0]
+            plan, key = self._plan(Context()), stream_key("pilot")
+            return self._simulation(plan, values, key, lambda: bool(raised)).pilot()
+        return None
+
     def _simulate(
         self, rows: Sequence[Mapping[str, float]], context: Context
     ) -> list[tuple[Findings, int] | str]:
         """For each row, the findings and the number of histories, or else the plant's fault."""
         file, plan, over = self._dynamic, self._plan(context), threading.Event()
+        advice = None if context.streams is None else self._advice
         workers = file.threads or os.cpu_count()
         results: list[tuple[Findings, int] | str] = []
         with (
@@ -96,22 +124,17 @@ class DynamicProblem(PlantProblem):
             try:
                 futures = []
                 for row, values in enumerate(rows):
-                    m = self.plant.machine(
-                        values["mission_time"], file.tolerance, file.longest_step
-                    )
                     stream = None if context.streams is None else int(context.streams[row])
-                    simulation = Simulation(
+                    simulation = self._simulation(
                         plan,
-                        m,
-                        np.array(list(values.values())),
-                        self.plant.starts(m, values),
+                        values,
                         stream_key(context.seed, stream),
                         lambda: over.is_set() or bool(raised),
                     )
                     futures.append(
                         leaders.submit(simulation.in_rounds, threads)
                         if stream is None
-                        else threads.submit(simulation.in_one_run)
+                        else threads.submit(simulation.in_one_run, advice)
                     )
                 for values, future in zip(rows, futures, strict=True):
                     try:

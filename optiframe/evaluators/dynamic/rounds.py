@@ -17,11 +17,12 @@ from optiframe.core.arrays import Floats
 from optiframe.evaluators.dynamic import importance
 from optiframe.evaluators.dynamic.findings import Findings, checked, pooled
 from optiframe.evaluators.dynamic.free_flight import simulate_by_free_flight
-from optiframe.evaluators.dynamic.importance import ImportanceMap
+from optiframe.evaluators.dynamic.importance import Advice, ImportanceMap
 from optiframe.evaluators.dynamic.integrator import Compiled
 from optiframe.evaluators.dynamic.plain import simulate_plainly
 from optiframe.evaluators.dynamic.tally import Tally
 
+_PILOT = 8192
 _FIRST_ROUND = 32
 _LEAST_ROUND = 512  # of a half, before a run may stop short
 _CHUNK, _MOST_CHUNKS = 1024, 8  # fixed, so that results do not depend on the number of threads
@@ -60,9 +61,22 @@ class Simulation:
     key: np.uint64
     is_stopped: Callable[[], bool]
 
-    def in_one_run(self) -> tuple[Findings, int]:
+    def pilot(self) -> Advice | None:
+        chart, flights = self._map(_PILOT), 0
+        if not chart:
+            return None
+        for first in range(0, _PILOT, _SLICE):
+            flights += self._run(chart, first, _SLICE)[0].flights
+            if flights > _FLIGHTS_FOR_A_HISTORY * _PILOT:
+                break
+        return importance.advice_from(chart)
+
+    def in_one_run(self, advice: Advice | None) -> tuple[Findings, int]:
+        """For a sample of the uncertain inputs, which has too few histories to learn much."""
         count = self.plan.histories
-        return pooled(self._run(self._map(count), 0, count), self.machine.tolerance), count
+        if (chart := self._map(count)) and advice:
+            importance.take_advice(chart, advice)
+        return pooled(self._run(chart, 0, count), self.machine.tolerance), count
 
     def in_rounds(self, threads: Executor) -> tuple[Findings, int]:
         plan, half = self.plan, (self.plan.histories + 1) // 2

@@ -2,13 +2,12 @@
 
 A branch is in two at once. Its configuration is the components' states, the actions that are
 pending, and how many times running each has failed. Its circumstances add what a configuration
-hides: how rare its past is, which component has outlasted its mean time in a state and by how much,
-and how near the process is to an outcome. These only steer the sampling; none can bias it.
+hides: how rare its past is, how many demands have failed, the process variables that count
+something, which component has outlasted its mean time in a state and by how much, and how near the
+process is to an outcome. These only steer the sampling; none can bias it.
 """
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
@@ -18,11 +17,14 @@ from optiframe.evaluators.dynamic.integrator import CONDITION, PROCESS, TIME, Co
 from optiframe.evaluators.kernels import lean_kernel
 from optiframe.evaluators.streams import scramble
 
-# A branch's memory: its rarity, each action's run of failures, then each component's age in
-# mean times.
-RARITY, RUNS = range(2)
+# A branch's memory: its rarity, its failed demands, each action's run of failures, then each
+# component's age in mean times.
+RARITY, MISSES, RUNS = range(3)
 
-_LONGEST_RUN = 32
+# Places in a key, beside those of the state itself.
+_NEARNESS_PLACE, _AGE_PLACE, _MISSES_PLACE, RARITY_PLACE, START_PLACE = range(5)
+
+_LARGEST_COUNT = 32
 _AGE_STEP = 2.5
 _LEVELS = 10  # between the first value of an outcome's condition and 0
 
@@ -39,9 +41,15 @@ def term(place: int, value: int) -> np.uint64:
 
 
 @lean_kernel
+def halvings(number: float) -> int:
+    """-log2, rounded up."""
+    return int(1023 - (np.float64(number).view(np.int64) >> 52))
+
+
+@lean_kernel
 def rarity(chance: float) -> int:
-    """0 for a likely event, and 1 more for each factor of 100."""
-    return 0 if chance > 0.3 else int(1 + math.log10(0.3 / max(chance, 1e-300)) / 2)
+    """0 for a likely event, 1 under a quarter, and 1 more for each factor of 128."""
+    return max(halvings(chance) + 4, 0) // 7
 
 
 @lean_kernel
@@ -50,7 +58,7 @@ def configuration(m: Compiled, z: Floats, memory: Floats) -> np.uint64:
     for place in range(m.states_at, m.ready_at):
         key ^= term(place, states[place])
     for action in range(m.actions):
-        run = min(int(memory[RUNS + action]), _LONGEST_RUN)
+        run = min(int(memory[RUNS + action]), _LARGEST_COUNT)
         key ^= term(m.due_at + action, 2 * run + (z[m.due_at + action] < np.inf))
     return key
 
@@ -62,15 +70,21 @@ def distance(m: Compiled, z: Floats, p: Floats, outcome: int) -> float:
 
 
 @lean_kernel
-def nearness(m: Compiled, z: Floats, p: Floats, first_distances: Floats) -> np.uint64:
-    """Which outcome the process has gone furthest towards, and how far."""
+def circumstances(
+    m: Compiled, z: Floats, p: Floats, memory: Floats, first_distances: Floats
+) -> np.uint64:
+    """All but the rarity and the ages, which depend on the transition that comes next."""
+    key = term(_MISSES_PLACE, min(int(memory[MISSES]), _LARGEST_COUNT))
+    for place in range(PROCESS, m.states_at):
+        if 0 < z[place] <= _LARGEST_COUNT and z[place] == int(z[place]):
+            key ^= term(place, int(z[place]))
     nearest, furthest = 0, 0
     for outcome in range(len(first_distances)):
         if first_distances[outcome] > 0:
             level = _LEVELS * (1 - distance(m, z, p, outcome) / first_distances[outcome])
             if level >= furthest + 1:
                 nearest, furthest = outcome, int(min(level, _LEVELS))
-    return np.uint64(term(0, nearest * (_LEVELS + 1) + furthest))
+    return np.uint64(key ^ term(_NEARNESS_PLACE, nearest * (_LEVELS + 1) + furthest))
 
 
 @lean_kernel
@@ -99,4 +113,4 @@ def oldest(m: Compiled, memory: Floats, but: int) -> tuple[int, np.uint64]:
     for component in range(m.ready_at - m.states_at):
         if memory[RUNS + m.actions + component] > age and component != but:
             found, age = component, memory[RUNS + m.actions + component]
-    return found, term(1, (found + 1) * 1024 + int(min(age / _AGE_STEP, 1023)))
+    return found, term(_AGE_PLACE, (found + 1) * 1024 + int(min(age / _AGE_STEP, 1023)))

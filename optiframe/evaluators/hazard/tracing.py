@@ -22,6 +22,7 @@ from optiframe.evaluators.dynamic.integrator import (
     derive,
     interpolate,
     locate,
+    note_states,
     read,
     value_at,
     work_for,
@@ -62,6 +63,7 @@ def levels_and_rates(m: Compiled, p: Floats, functions: Array, states: Floats) -
 def _rate(m: Compiled, w: Work, z: Floats, p: Floats, function: int, t: float) -> float:
     """At `w.point`, which is spoilt."""
     slopes, nudge, rise = w.slopes[3], 1e-5 * m.mission_time, 0.0
+    note_states(m, w, z)
     derive(m, w, z, p, t, slopes)
     for side in (1.0, -1.0):
         for i in range(len(slopes)):
