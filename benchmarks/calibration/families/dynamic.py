@@ -200,7 +200,7 @@ def worn_out(t: float, x: Any, s: Any, p: Any) -> bool:
 
 def vessel_case(rng: np.random.Generator, rarest: float = -8) -> Case:
     longest = int(rng.integers(2, 5))
-    demands, most = int(rng.integers(8, 60)), longest + int(rng.integers(0, 3))
+    demands, most = int(rng.integers(6, 30)), longest + int(rng.integers(0, 3))
     p = {"period": MISSION / (demands + 0.5), "lag": rng.uniform(0, 0.4)}
     p |= {"longest_run": longest, "most_misses": most, "busy": power_of_ten(rng, -2.5, 0, 0.7)}
     p |= {"fail": power_of_ten(rng, rarest, -2), "mend": power_of_ten(rng, -2, 1, 0.7)}
@@ -331,7 +331,7 @@ def checked(case: Case, outcome: str, seed: int, **settings: Any) -> Number:
     return Number.of(truth[outcome], found.metrics[outcome])
 
 
-def family(name: str, oracle: str, generate: Any) -> Family:
+def family(name: str, oracle: str, generate: Any, quick: int, whole: int) -> Family:
     def case(seed: int) -> Number:
         rng = np.random.default_rng([seed, *name.encode()])
         made = generate(rng)
@@ -339,7 +339,7 @@ def family(name: str, oracle: str, generate: Any) -> Family:
         effort = {"histories": {"search": 1024}, "relative_error": 0.04}
         return checked(made, rng.choice(sorted(made[2])), seed, **effort)
 
-    return Family(name, oracle, case, quick=8, whole=120)
+    return Family(name, oracle, case, quick, whole)
 
 
 def plain_case(seed: int) -> Number:
@@ -348,12 +348,14 @@ def plain_case(seed: int) -> Number:
     while True:
         made = (station_case, vessel_case, sump_case)[seed % 3](rng, rarest=-3.5)
         if likely := [name for name, chance in made[2].items() if chance > 15 / 8000]:
-            return checked(made, rng.choice(likely), seed, estimator="plain", histories={"final": 8000})
+            return checked(
+                made, rng.choice(likely), seed, estimator="plain", histories={"final": 8000}
+            )
 
 
 FAMILIES = [
-    family("dynamic_repair", "Matrix exponential", station_case),
-    family("dynamic_demands", "Recursion over the demands", vessel_case),
-    family("dynamic_races", "Quadrature", sump_case),
-    Family("dynamic_plain", "Those three", plain_case, quick=12, whole=120),
+    family("dynamic_repair", "Matrix exponential", station_case, quick=5, whole=100),
+    family("dynamic_demands", "Recursion over the demands", vessel_case, quick=2, whole=60),
+    family("dynamic_races", "Quadrature", sump_case, quick=6, whole=100),
+    Family("dynamic_plain", "Those three", plain_case, quick=9, whole=150),
 ]

@@ -57,7 +57,8 @@ def pooled(parts: Sequence[Tally], tolerance: float) -> Findings:
     if reach > 0:
         # However alike the scores were, the next could differ; and the integrator is not exact.
         one_history = np.where(means > 0, np.minimum(means, reach), reach) / count
-        covariance += np.diag(one_history**2 + (tolerance * np.minimum(means, reach)) ** 2)
+        floor = one_history**2 + (tolerance * np.minimum(means, reach)) ** 2
+        covariance += np.diag(np.maximum(floor, np.finfo(float).tiny))
     bound = reach * min(BOUND / count, 1)
     return Findings(means, covariance, bound, [""] * len(means), np.ones(len(means), bool))
 

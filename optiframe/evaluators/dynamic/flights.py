@@ -26,14 +26,21 @@ from optiframe.evaluators.dynamic.integrator import (
     advance,
     copy,
     derive,
+    interpolate,
+    is_out_of_band,
     note_states,
     read,
 )
 from optiframe.evaluators.kernels import lean_kernel, lean_subroutine
 
 # How a flight ends, unless with an outcome, whose number is 0 or more.
-GOING_ON, MISSION_OVER, TRANSITION, DEMAND = -1, -2, -3, -4
-NOT_A_NUMBER, ENDLESS_SWITCHING, TOO_MANY_STEPS, TOO_MANY_TRANSITIONS = -5, -6, -7, -8
+GOING_ON, MISSION_OVER, TRANSITION, DEMAND, RATE_CHANGED = -1, -2, -3, -4, -5
+NOT_A_NUMBER, ENDLESS_SWITCHING, TOO_MANY_STEPS, TOO_MANY_TRANSITIONS = -6, -7, -8, -9
+
+# Which sharp changes of a rate end a flight.
+NO_CHANGE, RISES, RISES_AND_FALLS = range(3)
+_SHARP = 32.0
+_BRIEF = 1 / 32  # of the time that is left; a rate that lasts longer is sampled well enough
 
 MOST_ROUNDS = 1_000
 MOST_TRANSITIONS = 1_000_000
@@ -141,13 +148,52 @@ def transit(m: Compiled, z: Floats, transition: int) -> None:
     z.view(np.int64)[m.states_at + m.targets[transition, 0]] = m.targets[transition, 1]
 
 
+@lean_kernel
+def _set_band(m: Compiled, w: Work, z: Floats, p: Floats, watch: int) -> None:
+    w.span[2] = np.isfinite(total_rate(m, w, z, p) + w.slopes[0].sum())  # the step can use them
+    for index in range(len(w.rates)):
+        w.band[0, index] = w.rates[index] / _SHARP if watch == RISES_AND_FALLS else 0.0
+        w.band[1, index] = w.rates[index] * _SHARP
+
+
 @lean_subroutine
-def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float, marks: Floats) -> tuple[int, int]:
+def _locate_change(m: Compiled, w: Work, z: Floats, p: Floats) -> bool:
+    """Whether a rate did leave its band in the last step. If so, set the clock to just after."""
+    before, after = 0.0, min(w.left[0], (z[TIME] - w.span[0]) / w.span[1])
+    for guess in range(11):
+        share = (before + after) / 2 if guess else after
+        derive(m, w, z, p, interpolate(m, w, z, p, share), w.slopes[3])
+        if is_out_of_band(w):
+            after = share
+        elif guess:
+            before = share
+        else:
+            return False
+    time = min(w.span[0] + after * w.span[1], z[TIME])
+    if not w.span[0] < time < m.mission_time:
+        return False
+    derive(m, w, z, p, interpolate(m, w, z, p, after), w.slopes[3])
+    z[TIME] = time
+    return True
+
+
+@lean_subroutine
+def fly(
+    m: Compiled,
+    w: Work,
+    z: Floats,
+    p: Floats,
+    limit: float,
+    until: float,
+    marks: Floats,
+    watch: int,
+) -> tuple[int, int]:
     """Go on to a demand, the end of the history, or a transition: where the hazard passes `limit`
     or the time is `until`. Gives the ending, and how many states were saved in `marks`, evenly
-    along the way, for a later flight to start from."""
+    along the way, for a later flight to start from. If a rate makes a change that is on `watch`,
+    only the time is kept in `z`, with the rates of that time in `w.rates`."""
     saved, stride, events, since = 0, 1, 0, z[TIME]
-    step_end = -1
+    step_end, no_longer_brief = -1, since + _BRIEF * (m.mission_time - since)
     for step in range(_MOST_STEPS):
         if len(marks) and step % stride == 0:
             if saved == len(marks):
@@ -165,7 +211,13 @@ def fly(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float, 
                 copy(z, w.trouble)
                 return ENDLESS_SWITCHING, saved
             since = z[TIME] if events % MOST_ROUNDS == 0 else since
+        if watch and step == 0:
+            _set_band(m, w, z, p, watch)
+        if watch == RISES_AND_FALLS and z[TIME] > no_longer_brief:
+            w.band[0, :], no_longer_brief = 0.0, np.inf
         step_end = advance(m, w, z, p, limit, until)
+        if watch and w.left[0] and step_end != STUCK and _locate_change(m, w, z, p):
+            return RATE_CHANGED, saved
         if step_end in (HAZARD_REACHED, STUCK):
             return (TRANSITION if step_end == HAZARD_REACHED else NOT_A_NUMBER), saved
         if z[TIME] >= until:

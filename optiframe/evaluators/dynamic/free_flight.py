@@ -18,7 +18,15 @@ from optiframe.evaluators.dynamic.branching import Parent, Tree, branch
 from optiframe.evaluators.dynamic.flights import DEMAND, TRANSITION, fly, is_fault, total_rate
 from optiframe.evaluators.dynamic.importance import ImportanceMap, begin_history
 from optiframe.evaluators.dynamic.integrator import HAZARD, TIME, Compiled, Work, copy, work_for
-from optiframe.evaluators.dynamic.situations import MISSES, RARITY, RARITY_PLACE, RUNS, rarity, term
+from optiframe.evaluators.dynamic.situations import (
+    HAS_FALLEN,
+    MISSES,
+    RARITY,
+    RARITY_PLACE,
+    RUNS,
+    rarity,
+    term,
+)
 from optiframe.evaluators.dynamic.tally import Tally, add_history, empty_sums
 from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
 from optiframe.evaluators.streams import scramble, uniform
@@ -28,7 +36,7 @@ _MARKS = 64
 _LONGEST_FLIGHT = 3.0
 #: A time at which the total rate is under this share of its flight's mean is a lull.
 _LULL = 0.1
-_ENDING, _SAVED, _LULL_RATE, _DEMAND = range(4)
+_ENDING, _SAVED, _LULL_RATE, _CHANGE, _DEMAND = range(5)
 
 
 class Flown(NamedTuple):
@@ -93,12 +101,39 @@ def simulate_by_free_flight(
     return Tally(count, work, certain, sums, reach, fault, w.trouble)
 
 
+@lean_kernel
+def _change(w: Work) -> int:
+    """A number for the rate that has left its band, and its size; negative if it fell."""
+    for index in range(len(w.rates)):
+        if w.rates[index] > w.band[1, index]:
+            return int(1 + 512 * index + 256 + situations.halvings(w.rates[index]) // 5)
+    return -1
+
+
+@lean_kernel
+def _fly_again(
+    m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float, marks: Floats
+) -> int:
+    latest = len(marks) - 1
+    while latest and (marks[latest, HAZARD] >= limit or marks[latest, TIME] >= until):
+        latest -= 1
+    copy(marks[latest], z)
+    return int(fly(m, w, z, p, limit, until, marks[:0], np.int64(flights.NO_CHANGE))[0])
+
+
 @lean_subroutine
 def _fly_freely(m: Compiled, w: Work, p: Floats, flown: Flown, row: int, state: Floats) -> int:
     z, notes = flown.ends[row], flown.notes[row]
     copy(state, z)
     z[HAZARD], w.least_rate[0] = 0, np.inf
-    ending, saved = fly(m, w, z, p, _LONGEST_FLIGHT, np.inf, flown.marks[row])
+    # A flight also pauses where a rate changes sharply, so that a brief chance has its own flight.
+    # Of falls in a row only the first counts, as a rate may die away for ever.
+    watch = flights.RISES if flown.before[HAS_FALLEN] else flights.RISES_AND_FALLS
+    ending, saved = fly(m, w, z, p, _LONGEST_FLIGHT, np.inf, flown.marks[row], watch)
+    notes[_CHANGE] = 0
+    if ending == flights.RATE_CHANGED:
+        notes[_CHANGE], until = _change(w), z[TIME]
+        ending = _fly_again(m, w, z, p, np.inf, until, flown.marks[row, :saved])
     lull = _LULL * z[HAZARD] / (z[TIME] - state[TIME]) if z[HAZARD] > 0 else 0.0
     notes[_ENDING], notes[_SAVED] = ending, saved
     notes[_LULL_RATE] = lull if w.least_rate[0] < lull else 0.0
@@ -132,7 +167,11 @@ def _history(
         tree.counts[branching.WAITING] -= 1
         place = tree.counts[branching.WAITING]
         facts, weight = tree.facts[place], tree.weights[place]
-        copies, row, record = facts[branching.COPIES], facts[branching.START], facts[branching.RECORD]
+        copies, row, record = (
+            facts[branching.COPIES],
+            facts[branching.START],
+            facts[branching.RECORD],
+        )
         if facts[branching.DEPTH] > flights.MOST_TRANSITIONS:
             return flights.TOO_MANY_TRANSITIONS
         copy(tree.memories[place], flown.before)
@@ -181,11 +220,7 @@ def _offer_branches(
         share = (draw % copies + uniform(stream, -4)) / copies
         limit = np.inf if by_time else -np.log1p(-share * chance)
         until = marks[0, TIME] + share * duration if by_time else np.inf
-        latest = len(marks) - 1
-        while latest and (marks[latest, HAZARD] >= limit or marks[latest, TIME] >= until):
-            latest -= 1
-        copy(marks[latest], z)
-        ending, _ = fly(m, w, z, p, limit, until, marks[:0])
+        ending = _fly_again(m, w, z, p, limit, until, marks)
         rate = total_rate(m, w, z, p) if ending == TRANSITION else 0.0
         if is_fault(ending):
             return int(ending)
@@ -195,7 +230,7 @@ def _offer_branches(
         if rate > 0 and by_time == (rate < lull):
             per_rate = (np.exp(-z[HAZARD]) * duration if by_time else chance / rate) / given
             forced = Parent(parent.weight, parent.depth, parent.record, stream)
-            _offer_transitions(m, w, p, flown, marks[0], tree, chart, forced, per_rate)
+            _offer_transitions(m, w, p, flown, row, tree, chart, forced, per_rate)
     return 0
 
 
@@ -205,16 +240,17 @@ def _offer_transitions(
     w: Work,
     p: Floats,
     flown: Flown,
-    began: Floats,
+    row: int,
     tree: Tree,
     chart: ImportanceMap,
     parent: Parent,
     per_rate: float,
 ) -> None:
     z, memory, states = flown.state, flown.memory, flown.state.view(np.int64)
-    situations.grow_older(m, began, z, w.rates, flown.before, memory)
-    configuration = situations.configuration(m, z, memory)
-    circumstances = situations.circumstances(m, z, p, memory, flown.distances)
+    situations.grow_older(m, flown.marks[row, 0], z, w.rates, flown.before, memory)
+    wait = flown.ends[row, TIME] - z[TIME] if flown.notes[row, _ENDING] == DEMAND else np.inf
+    configuration = situations.configuration(m, z, memory) ^ situations.imminence(m, wait)
+    circumstances = situations.circumstances(m, z, p, flown.distances, parent.depth)
     eldest, age = situations.oldest(m, memory, -1)
     for transition in range(len(m.targets)):
         rate = w.rates[transition]
@@ -229,7 +265,7 @@ def _offer_transitions(
             place = branch(tree, chart, parent, transition, 1, chance, coarse, fine, z, memory)
             if place >= 0:
                 flights.transit(m, tree.states[place], transition)
-                tree.memories[place, RARITY] = rare
+                tree.memories[place, RARITY], tree.memories[place, HAS_FALLEN] = rare, 0
                 tree.memories[place, RUNS + m.actions + component] = 0
 
 
@@ -252,7 +288,8 @@ def _offer_to_go_on(
     for failed in range(1 + is_demand):
         copy(flown.ends[row], z)
         situations.grow_older(m, flown.marks[row, 0], z, w.rates, flown.before, memory)
-        chance = np.exp(-z[HAZARD])
+        chance, change = np.exp(-z[HAZARD]), int(flown.notes[row, _CHANGE])
+        memory[HAS_FALLEN] = change < 0
         if is_demand:
             flights.answer(m, z, p, demand, failed == 1)
             likelihood, run = demand[1] if failed else 1 - demand[1], RUNS + int(demand[0])
@@ -260,7 +297,9 @@ def _offer_to_go_on(
             memory[run] = failed * (memory[run] + 1)
             memory[RARITY] += rarity(likelihood)
             memory[MISSES] += failed
-        fine = situations.circumstances(m, z, p, memory, flown.distances)
+        fine = situations.circumstances(m, z, p, flown.distances, parent.depth)
         fine ^= situations.oldest(m, memory, -1)[1] ^ term(RARITY_PLACE, int(memory[RARITY]))
         coarse = situations.configuration(m, z, memory)
+        if change:
+            coarse ^= term(situations.CHANGE_PLACE, change)
         branch(tree, chart, parent, failed, copies, chance, coarse, fine, z, memory)

@@ -17,10 +17,10 @@ from optiframe.evaluators.dynamic.situations import halvings
 from optiframe.evaluators.kernels import kernel, lean_kernel, lean_subroutine
 
 CONFIGURATION, CIRCUMSTANCES = range(2)
-# A situation's row: which of those it is, the density that its scores ask for, the branches for each
-# history that a pilot advised, the probability that was offered to it and that was followed, then a
-# sum for each outcome. The sum is of scores for a configuration, and of their squares over the
-# weight for circumstances.
+# A situation's row: which of those it is, the density that its scores ask for, the branches for
+# each history that a pilot advised, the probability that was offered to it and that was followed,
+# then a sum for each outcome. The sum is of scores for a configuration, and of their squares over
+# the weight for circumstances.
 _VIEW, _EARNED, _ADVISED, _OFFERED, _FOLLOWED, _SCORED = range(6)
 # The map's counts; then each outcome's total score. Rows 0 and 1 pool what a full map cannot hold.
 _ROWS, _HISTORIES, _NEXT_REVIEW, _DENSEST, _NEW, _TOTALS = 0, 1, 2, 3, 4, 6
@@ -71,7 +71,11 @@ def empty_map(outcomes: int, histories: int, effort: float) -> ImportanceMap:
 
 
 def copy_of(chart: ImportanceMap) -> ImportanceMap:
-    keys, rows, used = np.empty_like(chart.keys), np.empty_like(chart.rows), int(chart.counts[_ROWS])
+    keys, rows, used = (
+        np.empty_like(chart.keys),
+        np.empty_like(chart.rows),
+        int(chart.counts[_ROWS]),
+    )
     keys[:used], rows[:used] = chart.keys[:used], chart.rows[:used]
     return ImportanceMap(
         chart.slots.copy(), keys, rows, chart.ranks.copy(), chart.counts.copy(), chart.effort

@@ -70,7 +70,9 @@ class Work(NamedTuple):
     `trouble` is the last state at which the plant gave nonsense. `largest` is the greatest
     size that each variable has had. `demand` is the action, chance of failing and delay of the
     demand that waits for an answer. `least_rate` is the lowest total rate since it was reset.
-    `idle` counts, then lists, the transitions to a state that its component is already in."""
+    `idle` counts, then lists, the transitions to a state that its component is already in.
+    `band` is the least and greatest of each rate that a flight allows, and `left` the share of the
+    last step at which one was first seen outside it, or 0."""
 
     slopes: Floats
     dense: Floats
@@ -82,22 +84,26 @@ class Work(NamedTuple):
     demand: Floats
     least_rate: Floats
     idle: Array
+    band: Floats
+    left: Floats
 
 
 @kernel
 def work_for(m: Compiled) -> Work:
-    size = m.states_at - HAZARD
+    size, rates = m.states_at - HAZARD, 4 * (len(m.targets) // 4 + 1)
     return Work(
         np.zeros((7, size)),
         np.zeros((5, size)),
         np.zeros(size),
-        np.zeros(4 * (len(m.targets) // 4 + 1)),
+        np.zeros(rates),
         np.zeros(3),
         np.zeros(m.due_at + len(m.triggers)),
         np.zeros(size),
         np.zeros(3),
         np.zeros(1),
         np.zeros(len(m.targets) + 1, np.int64),
+        np.zeros((2, rates)),
+        np.zeros(1),
     )
 
 
@@ -156,6 +162,14 @@ def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) ->
 
 
 @lean_kernel
+def is_out_of_band(w: Work) -> bool:
+    found = False
+    for index in range(len(w.rates)):
+        found |= (w.rates[index] < w.band[0, index]) | (w.rates[index] > w.band[1, index])
+    return found
+
+
+@lean_kernel
 def note_trouble(m: Compiled, w: Work, z: Floats, t: float) -> None:
     copy(z, w.trouble)
     w.trouble[TIME] = t
@@ -166,6 +180,7 @@ def note_trouble(m: Compiled, w: Work, z: Floats, t: float) -> None:
 def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
     """Take a step of `h` into `w.point`, and give its error over the tolerance."""
     k, y = w.slopes, z[HAZARD : m.states_at]
+    w.left[0] = 0
     if not w.span[2]:
         note_states(m, w, z)
     for stage in range(0 if w.span[2] else -1, 6):
@@ -185,6 +200,8 @@ def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
             note_trouble(m, w, z, t)
             return np.inf
         w.span[2] = 1
+        if stage in (1, 2, 5) and not w.left[0] and is_out_of_band(w):
+            w.left[0] = _NODES[stage]
     worst = 0.0
     for i in range(len(y)):
         error = 0.0

@@ -8,6 +8,7 @@ from optiframe.core.arrays import Floats
 from optiframe.evaluators.dynamic.flights import (
     DEMAND,
     MOST_TRANSITIONS,
+    NO_CHANGE,
     TOO_MANY_TRANSITIONS,
     TRANSITION,
     answer,
@@ -39,7 +40,8 @@ def _history(
     """Its ending, and its number of flights."""
     for stage in range(MOST_TRANSITIONS):
         z[HAZARD] = 0
-        ending, _ = fly(m, w, z, p, -np.log(uniform(stream, 2 * stage + 1)), np.inf, no_marks)
+        limit = -np.log(uniform(stream, 2 * stage + 1))
+        ending, _ = fly(m, w, z, p, limit, np.inf, no_marks, np.int64(NO_CHANGE))
         number = uniform(stream, 2 * stage + 2)
         if ending == DEMAND:
             answer(m, z, p, w.demand, number < w.demand[1])

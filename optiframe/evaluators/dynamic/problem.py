@@ -38,7 +38,7 @@ class DynamicFile(PlantFile):
 
 def _effort(forced_transitions: int) -> float:
     """The scale of branching at which a history costs about that many forced transitions."""
-    return {1: 0.1, 2: 0.15, 3: 0.5}.get(forced_transitions, min(forced_transitions / 4, 16))
+    return {1: 0.06, 2: 0.11, 3: 0.5}.get(forced_transitions, min(forced_transitions / 4, 16))
 
 
 class DynamicProblem(PlantProblem):

@@ -118,7 +118,7 @@ class Simulation:
     def _round(
         self, threads: Executor, charts: Sequence[ImportanceMap | None], first: int, end: int
     ) -> list[list[Tally]]:
-        """Chunks run side by side, each on a copy of its half's map, and then pool their lessons."""
+        """Chunks run side by side, each on a copy of its half's map, then pool their lessons."""
         chunks = min(max((end - first) // _CHUNK, 1), _MOST_CHUNKS)
         edges = [first + (end - first) * i // chunks for i in range(chunks + 1)]
         copies = [
@@ -151,7 +151,9 @@ class Simulation:
             span = self.key, low, min(step, first + count - low)
             arguments = self.machine, self.p, *self.starts, *span
             tallies.append(
-                simulate_by_free_flight(*arguments, chart) if chart else simulate_plainly(*arguments)
+                simulate_by_free_flight(*arguments, chart)
+                if chart
+                else simulate_plainly(*arguments)
             )
             if tallies[-1].ending:
                 raise Abandoned(tallies[-1])

@@ -1,10 +1,10 @@
 """Sorting the branches of a history into situations, each of which is sure of a share of the work.
 
 A branch is in two at once. Its configuration is the components' states, the actions that are
-pending, and how many times running each has failed. Its circumstances add what a configuration
-hides: how rare its past is, how many demands have failed, the process variables that count
+pending, how often demands have failed, in all and in a row, and how soon the next is coming. Its
+circumstances add what a configuration hides: how rare its past is, the process variables that count
 something, which component has outlasted its mean time in a state and by how much, and how near the
-process is to an outcome. These only steer the sampling; none can bias it.
+process is to an outcome, and when. These only steer the sampling; none can bias it.
 """
 
 from __future__ import annotations
@@ -17,14 +17,16 @@ from optiframe.evaluators.dynamic.integrator import CONDITION, PROCESS, TIME, Co
 from optiframe.evaluators.kernels import lean_kernel
 from optiframe.evaluators.streams import scramble
 
-# A branch's memory: its rarity, its failed demands, each action's run of failures, then each
-# component's age in mean times.
-RARITY, MISSES, RUNS = range(3)
+# A branch's memory: its rarity, its failed demands, whether a rate has just fallen, each action's
+# run of failures, then each component's age in mean times.
+RARITY, MISSES, HAS_FALLEN, RUNS = range(4)
 
 # Places in a key, beside those of the state itself.
-_NEARNESS_PLACE, _AGE_PLACE, _MISSES_PLACE, RARITY_PLACE, START_PLACE = range(5)
+_NEARNESS_PLACE, _TIME_PLACE, _AGE_PLACE, _MISSES_PLACE, _WAIT_PLACE = range(-5, 0)
+RARITY_PLACE, START_PLACE, CHANGE_PLACE = range(3)
 
 _LARGEST_COUNT = 32
+_SHORT_HISTORY = 4
 _AGE_STEP = 2.5
 _LEVELS = 10  # between the first value of an outcome's condition and 0
 
@@ -54,13 +56,21 @@ def rarity(chance: float) -> int:
 
 @lean_kernel
 def configuration(m: Compiled, z: Floats, memory: Floats) -> np.uint64:
-    key, states = np.uint64(0), z.view(np.int64)
+    key, states = term(_MISSES_PLACE, min(int(memory[MISSES]), _LARGEST_COUNT)), z.view(np.int64)
     for place in range(m.states_at, m.ready_at):
         key ^= term(place, states[place])
     for action in range(m.actions):
         run = min(int(memory[RUNS + action]), _LARGEST_COUNT)
         key ^= term(m.due_at + action, 2 * run + (z[m.due_at + action] < np.inf))
-    return key
+    return np.uint64(key)
+
+
+@lean_kernel
+def imminence(m: Compiled, wait: float) -> np.uint64:
+    """A failure that is soon mended matters only if it comes just before a demand."""
+    if wait == np.inf:
+        return np.uint64(0)
+    return np.uint64(term(_WAIT_PLACE, min(halvings(max(wait, 1e-300) / m.mission_time), 16) // 2))
 
 
 @lean_kernel
@@ -71,10 +81,10 @@ def distance(m: Compiled, z: Floats, p: Floats, outcome: int) -> float:
 
 @lean_kernel
 def circumstances(
-    m: Compiled, z: Floats, p: Floats, memory: Floats, first_distances: Floats
+    m: Compiled, z: Floats, p: Floats, first_distances: Floats, depth: int
 ) -> np.uint64:
     """All but the rarity and the ages, which depend on the transition that comes next."""
-    key = term(_MISSES_PLACE, min(int(memory[MISSES]), _LARGEST_COUNT))
+    key = np.uint64(0)
     for place in range(PROCESS, m.states_at):
         if 0 < z[place] <= _LARGEST_COUNT and z[place] == int(z[place]):
             key ^= term(place, int(z[place]))
@@ -84,6 +94,8 @@ def circumstances(
             level = _LEVELS * (1 - distance(m, z, p, outcome) / first_distances[outcome])
             if level >= furthest + 1:
                 nearest, furthest = outcome, int(min(level, _LEVELS))
+    if furthest and depth > _SHORT_HISTORY:  # a slow drift needs time to get further
+        key ^= term(_TIME_PLACE, int(_LEVELS * z[TIME] / m.mission_time))
     return np.uint64(key ^ term(_NEARNESS_PLACE, nearest * (_LEVELS + 1) + furthest))
 
 
@@ -108,7 +120,7 @@ def grow_older(
 
 @lean_kernel
 def oldest(m: Compiled, memory: Floats, but: int) -> tuple[int, np.uint64]:
-    """The component, other than `but`, that has most outlasted its mean time, and a key for that."""
+    """The component, other than `but`, that has most outlasted its mean time, and a key for it."""
     found, age = -1, _AGE_STEP
     for component in range(m.ready_at - m.states_at):
         if memory[RUNS + m.actions + component] > age and component != but:
