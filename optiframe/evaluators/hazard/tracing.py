@@ -22,6 +22,7 @@ from optiframe.evaluators.dynamic.integrator import (
     derive,
     interpolate,
     locate,
+    note_states,
     read,
     value_at,
     work_for,
@@ -62,6 +63,7 @@ def levels_and_rates(m: Compiled, p: Floats, functions: Array, states: Floats) -
 def _rate(m: Compiled, w: Work, z: Floats, p: Floats, function: int, t: float) -> float:
     """At `w.point`, which is spoilt."""
     slopes, nudge, rise = w.slopes[3], 1e-5 * m.mission_time, 0.0
+    note_states(m, w, z)
     derive(m, w, z, p, t, slopes)
     for side in (1.0, -1.0):
         for i in range(len(slopes)):
@@ -102,7 +104,10 @@ def trace(
     ending, step_end, events, since = flights.TOO_MANY_STEPS, -1, 0, 0.0
     for _ in range(_MOST_STEPS):
         if step_end != FLOWING:
-            settled = flights.settle(m, w, z, p, np.inf)
+            settled = flights.settle(m, w, z, p)
+            while settled == flights.DEMAND:
+                flights.answer(m, z, p, w.demand, False)
+                settled = flights.settle(m, w, z, p)
             events += 1
             if flights.is_chattering(m, z, events, since):
                 settled = flights.ENDLESS_SWITCHING
@@ -126,7 +131,7 @@ def trace(
             if settled != flights.GOING_ON:
                 ending = settled
                 break
-        step_end = advance(m, w, z, p, np.inf)
+        step_end = advance(m, w, z, p, np.inf, np.inf)
         if step_end == STUCK:
             return Trace(
                 np.empty((0, 0)), np.empty((0, 4)), peaks, z[TIME], flights.NOT_A_NUMBER, w.trouble
