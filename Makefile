@@ -19,7 +19,7 @@ benchmarks: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks
 
 schemas: .venv/installed
-	$(BIN)/python -m optiframe.study.schemas schemas
+	$(BIN)/python -m optiframe.study.definition.schemas schemas
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "optiframe needs Python 3.11 or later; try make PYTHON=python3.11")'

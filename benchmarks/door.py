@@ -12,10 +12,10 @@ import pandas as pd
 
 import optiframe
 from benchmarks.timing import REFERENCE, ROOT, report, storm, timed
-from optiframe.evaluators.faulttree import solver
-from optiframe.evaluators.faulttree.model import FaultTree
 from optiframe.inputs.yaml_file import read_yaml
-from optiframe.study.model import Recipe
+from optiframe.reliability.faulttree import solver
+from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.study.evaluation.recipe import Recipe
 
 DOOR = ROOT / "problems" / "door" / "door.yaml"
 SENSORS = ("DOD", "DCD", "OD", "DV")

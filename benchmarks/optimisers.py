@@ -21,7 +21,7 @@ from pymoo.problems import get_problem
 
 from benchmarks.searching import Searched, search
 from benchmarks.timing import ROOT, report, timed
-from optiframe.fronts.indicators import Yardstick
+from optiframe.fronts.indicators import ObjectiveScale
 
 FYFFE = {"problem": "problems/fyffe/fyffe.yaml"}
 PARTS = pd.read_csv(ROOT / "problems" / "fyffe" / "parts.csv")
@@ -114,8 +114,8 @@ def two_objectives() -> None:
         every = np.column_stack([np.log10(found.columns["unreliability"]), found.columns["cost"]])
         return every[:count][found.feasible[:count]]
 
-    yardstick = Yardstick.of([points(search(study, "exact"))])
-    whole = yardstick.hypervolume(yardstick.best)
+    objective_scale = ObjectiveScale.of([points(search(study, "exact"))])
+    whole = objective_scale.hypervolume(objective_scale.best)
     stock = []
     for seed in SEEDS:
         problem, rounded = StockFyffe(), {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
@@ -127,7 +127,7 @@ def two_objectives() -> None:
         stock.append(
             (
                 time.perf_counter() - began,
-                yardstick.hypervolume(np.vstack(problem.feasible)) / whole,
+                objective_scale.hypervolume(np.vstack(problem.feasible)) / whole,
             )
         )
     stock_seconds, stock_share = np.median(stock, axis=0)
@@ -137,11 +137,11 @@ def two_objectives() -> None:
         shares, seconds = [], []
         for seed in SEEDS:
             found = search(study, name, seed)
-            shares.append(yardstick.hypervolume(points(found)) / whole)
+            shares.append(objective_scale.hypervolume(points(found)) / whole)
             reached = (
                 at
                 for count, at in found.clock
-                if yardstick.hypervolume(points(found, count)) >= target * whole
+                if objective_scale.hypervolume(points(found, count)) >= target * whole
             )
             seconds.append(next(reached, np.inf))
         report(

@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.timing import ROOT
 from optiframe.inputs.yaml_file import Document
-from optiframe.study.columns import take
-from optiframe.study.config import load_study
-from optiframe.study.dispatch import Dispatcher
-from optiframe.study.ledger import Ledger
+from optiframe.store.columns import take
+from optiframe.store.run_log import RunLog
+from optiframe.study.definition.resolving import load_study
+from optiframe.study.executors.dispatch import Dispatcher
 from optiframe.study.runner import Budget, Run
 
 
@@ -34,11 +34,11 @@ def search(study: dict[str, Any], optimiser: Any, seed: int = 1) -> Searched:
     loaded = load_study(Document({**study, "optimisers": [optimiser]}, ROOT / "study.yaml"))
     (chosen,) = loaded.optimisers.values()
     with tempfile.TemporaryDirectory() as folder:
-        ledger = Ledger(Path(folder), "benchmark", seed, loaded.task.space, loaded.task.goal)
+        run_log = RunLog(Path(folder), "benchmark", seed, loaded.task.space, loaded.task.goal)
     budget = Budget([loaded.budget(chosen)])
-    run = Run(loaded.task, ledger, Dispatcher(loaded.evaluator), budget, lambda _: None)
+    run = Run(loaded.task, run_log, Dispatcher(loaded.evaluator), budget, lambda _: None)
     began = time.perf_counter()
     run.perform(chosen)
     seconds = time.perf_counter() - began
-    columns = take(ledger.columns, ledger.rows)
-    return Searched(columns, ledger.feasible(columns), ledger.clock, seconds)
+    columns = take(run_log.columns, run_log.rows)
+    return Searched(columns, run_log.feasible(columns), run_log.clock, seconds)

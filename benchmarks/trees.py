@@ -13,8 +13,8 @@ from scipy import integrate, stats
 
 import optiframe
 from benchmarks.timing import REFERENCE, report, storm, timed
-from optiframe.evaluators.faulttree import solver
-from optiframe.evaluators.faulttree.openpsa import read_openpsa
+from optiframe.reliability.faulttree import solver
+from optiframe.reliability.faulttree.formats.openpsa import read_openpsa
 
 
 def scram(path: Path) -> None:

@@ -6,7 +6,7 @@ from optiframe.core.problem import Context, Problem, Separable
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Integer, Real
-from optiframe.inputs.source import ProblemFile, Source
+from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.optimisers.base import Feedback, Optimiser, Progress, Search, Task
 
 __all__ = [

@@ -19,7 +19,7 @@ from optiframe.api.running import run
 from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
-from optiframe.study.model import Recipe
+from optiframe.study.evaluation.recipe import Recipe
 
 __all__ = ["check_optimiser", "check_problem"]
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed
-from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
+from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
+from optiframe.reliability.lifetimes import Erlang, Fixed
 
 NEVER = math.inf
 RULES = ("fdep", "pdep", "seq", "mutex")
@@ -114,14 +114,17 @@ def probability(tree, time):
     from scipy.sparse import coo_array
     from scipy.sparse.linalg import expm_multiply
 
-    odds = {
+    probabilities = {
         n: e.lifetime.probability for n, e in tree.events.items() if isinstance(e.lifetime, Fixed)
     }
-    odds |= {name: gate.value for name, gate in tree.gates.items() if gate.kind == "pdep"}
+    probabilities |= {name: gate.value for name, gate in tree.gates.items() if gate.kind == "pdep"}
     total = 0.0
-    for tosses in itertools.product([True, False], repeat=len(odds)):
-        coins = dict(zip(odds, tosses, strict=True))
-        weight = math.prod(odds[name] if heads else 1 - odds[name] for name, heads in coins.items())
+    for tosses in itertools.product([True, False], repeat=len(probabilities)):
+        coins = dict(zip(probabilities, tosses, strict=True))
+        weight = math.prod(
+            probabilities[name] if heads else 1 - probabilities[name]
+            for name, heads in coins.items()
+        )
         first = History(tree, coins).after([name for name in tree.events if coins.get(name)])
         edges, failed = [(0, 0, 0.0)], []
         _chain(first.with_dependents(), 0, edges, failed)

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from optiframe.core.errors import InputError
-from optiframe.evaluators.hazard.log import read_log, urgency
-from optiframe.review.contingency import write_contingency_map
+from optiframe.monitoring.log import read_log, urgency
+from optiframe.review.html.contingency import write_contingency_map
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ from optiframe.core.metrics import EXACT
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
 from optiframe.inputs.yaml_file import Document
-from optiframe.study.columns import ERROR, metric_names, warning_of
-from optiframe.study.config import Study, is_study, load_study
-from optiframe.study.design_exhibits import design_exhibits
-from optiframe.study.evaluator import Blueprint, Evaluator, Job
-from optiframe.study.model import Recipe, read_document
+from optiframe.store.columns import ERROR, metric_names, warning_of
+from optiframe.study.definition.resolving import Study, is_study, load_study
+from optiframe.study.evaluation.evaluator import Blueprint, Evaluator, Job
+from optiframe.study.evaluation.recipe import Recipe, read_document
+from optiframe.study.publishing.design_exhibits import design_exhibits
 
 Given = str | PathLike[str] | Mapping[str, Any]
 

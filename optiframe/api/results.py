@@ -13,11 +13,12 @@ import pandas as pd
 
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Table
-from optiframe.review import choosing, comparison, exports
-from optiframe.review.findings import Findings
+from optiframe.review.exports import formats
+from optiframe.review.findings import choosing, comparison
+from optiframe.review.findings.front import Findings
 from optiframe.review.merging import Merged
 from optiframe.review.stored import Stored, read_frame
-from optiframe.study import folder as files
+from optiframe.store import folder as files
 
 FilePath = str | PathLike[str]
 
@@ -78,7 +79,7 @@ class Results:
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the front on Matplotlib axes, new ones by default, and return them."""
-        from optiframe.review.pictures import draw_front
+        from optiframe.review.exports.pictures import draw_front
 
         if axes is None:
             from matplotlib import pyplot
@@ -99,7 +100,7 @@ def stored_of(results: Results | FilePath) -> Stored:
 
 def export(results: Results | FilePath, to: FilePath) -> Path:
     """Write the front in the format of `to`'s extension."""
-    exports.export(stored_of(results), Path(to))
+    formats.export(stored_of(results), Path(to))
     return Path(to)
 
 
@@ -118,7 +119,7 @@ def compare(*results: Results | FilePath, out: FilePath | None = None) -> Compar
 
     That is the study's own folder by default or, for several, a new one beside the first.
     """
-    from optiframe.review.report import write_report
+    from optiframe.review.html.report import write_report
 
     parts = list({each.folder.resolve(): each for each in map(stored_of, results)}.values())
     if not parts:

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 from optiframe.api.problems import document_of
 from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeWarning
-from optiframe.study import folder as files
-from optiframe.study.config import Study, load_study
-from optiframe.study.dispatch import Dispatcher
+from optiframe.store import folder as files
+from optiframe.study.definition.resolving import Study, load_study
 from optiframe.study.execution import Execution, Observer
+from optiframe.study.executors.dispatch import Dispatcher
 
 if TYPE_CHECKING:
     from optiframe.api.results import Results
@@ -38,7 +38,7 @@ def run(
     """
     results = observed_run(study, out, workers, scheduler, fresh, Observer())
     from optiframe.api.results import stored_of
-    from optiframe.review.cautions import cautions
+    from optiframe.review.findings.cautions import cautions
 
     for each in cautions(stored_of(results)):
         warnings.warn(each, OptiframeWarning, stacklevel=2)
@@ -67,8 +67,8 @@ def observed_run(
         else:
             observer.note("These results are already complete; add --fresh to start again.")
         from optiframe.api.results import Results, stored_of
-        from optiframe.review.findings import Findings
-        from optiframe.review.report import write_report
+        from optiframe.review.findings.front import Findings
+        from optiframe.review.html.report import write_report
 
         results = Results(folder)
         stored = stored_of(results)
@@ -91,11 +91,11 @@ def _usual_folder(study: Study) -> Path:
 
 def _dispatcher(study: Study, workers: int | None, scheduler: str | None) -> Dispatcher:
     if scheduler:
-        from optiframe.study.cluster import DaskWorkers
+        from optiframe.study.executors.cluster import DaskWorkers
 
         return DaskWorkers(study, scheduler)
     if workers or study.file.time_limit:  # only another process can be stopped at a time limit
-        from optiframe.study.workers import LocalWorkers
+        from optiframe.study.executors.workers import LocalWorkers
 
         return LocalWorkers(study.evaluator.blueprint, workers or 1, study.file.time_limit)
     return Dispatcher(study.evaluator)

@@ -42,10 +42,10 @@ def print_results(results: Results) -> None:
     import numpy as np
 
     from optiframe.api.results import stored_of
-    from optiframe.review.comparison import Comparison
-    from optiframe.review.exports import text_table
-    from optiframe.review.findings import Findings, evenly
-    from optiframe.study.folder import REPORT
+    from optiframe.review.exports.formats import text_table
+    from optiframe.review.findings.comparison import Comparison
+    from optiframe.review.findings.front import Findings, evenly
+    from optiframe.store.folder import REPORT
 
     stored = stored_of(results)
     findings = Findings(stored)
@@ -111,7 +111,7 @@ def monitored_as_plain(found: Monitored) -> dict[str, Any]:
 
 
 def print_monitored(found: Monitored) -> None:
-    from optiframe.review.contingency import log_tables
+    from optiframe.review.html.contingency import log_tables
 
     terminal.print_exhibits(log_tables(found.hazards, found.near_misses, found.crossings, most=12))
     if found.origin:

@@ -15,11 +15,11 @@ _MOST_EXACT_OBJECTIVES = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class ObjectiveScale:
     """Scales each objective so that the best known front runs from 0 to 1, whatever its unit.
 
-    >>> yardstick = Yardstick.of([np.array([[0.0, 10.0], [4.0, 0.0]])])
-    >>> round(yardstick.hypervolume(np.array([[2.0, 5.0]])), 2)
+    >>> objective_scale = ObjectiveScale.of([np.array([[0.0, 10.0], [4.0, 0.0]])])
+    >>> round(objective_scale.hypervolume(np.array([[2.0, 5.0]])), 2)
     0.36
     """
 
@@ -28,7 +28,7 @@ class Yardstick:
     span: Floats
 
     @classmethod
-    def of(cls, fronts: Sequence[Floats]) -> Yardstick:
+    def of(cls, fronts: Sequence[Floats]) -> ObjectiveScale:
         """Where the best front has no range in an objective, that of all the fronts is used."""
         everything = np.vstack(fronts)
         best = np.unique(everything[nondominated(everything)], axis=0)

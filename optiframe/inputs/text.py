@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 
 from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
+from optiframe.inputs.code.file_tracking import depend_on
 from optiframe.inputs.limits import MEBIBYTE
-from optiframe.inputs.watch import depend_on
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (

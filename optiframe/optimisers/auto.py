@@ -10,7 +10,6 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.fronts.dominance import nondominated
-from optiframe.optimisers.annealing import Annealing
 from optiframe.optimisers.base import (
     DEFAULT_BUDGET,
     Feedback,
@@ -22,11 +21,12 @@ from optiframe.optimisers.base import (
     Steps,
     Task,
 )
-from optiframe.optimisers.exact import Exact, propose_front
-from optiframe.optimisers.exhaustive import Exhaustive
-from optiframe.optimisers.moves import Moves
-from optiframe.optimisers.polishing import as_steps, polish
-from optiframe.optimisers.staged_front import Outgrown, stage_obstacle, staged_front
+from optiframe.optimisers.exact.exhaustive import Exhaustive
+from optiframe.optimisers.exact.optimiser import Exact, propose_front
+from optiframe.optimisers.exact.staged_front import Outgrown, stage_obstacle, staged_front
+from optiframe.optimisers.heuristics.annealing import Annealing
+from optiframe.optimisers.heuristics.moves import Moves
+from optiframe.optimisers.heuristics.polishing import as_steps, polish
 
 _SEARCH_SHARE = {1: 0.6}  # by number of objectives, where there are reals to polish
 _USUAL_SEARCH_SHARE = 0.85
@@ -106,7 +106,7 @@ class _Choosing(SteppedSearch):
     def _search(self) -> tuple[str, Optimiser]:
         if self._objectives == 1:
             return "annealing", Annealing()
-        from optiframe.optimisers.nsga2 import NSGA2
+        from optiframe.optimisers.heuristics.nsga2 import NSGA2
 
         return "nsga2", NSGA2()
 

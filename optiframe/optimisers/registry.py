@@ -2,17 +2,17 @@
 
 OPTIMISERS = {
     "auto": "optiframe.optimisers.auto:Auto",
-    "exhaustive": "optiframe.optimisers.exhaustive:Exhaustive",
-    "exact": "optiframe.optimisers.exact:Exact",
-    "random": "optiframe.optimisers.random_search:Random",
-    "nsga2": "optiframe.optimisers.nsga2:NSGA2",
-    "annealing": "optiframe.optimisers.annealing:Annealing",
-    "tpe": "optiframe.optimisers.optuna_samplers:TPE",
-    "quasi_gradient": "optiframe.optimisers.quasi_gradient:QuasiGradient",
+    "exhaustive": "optiframe.optimisers.exact.exhaustive:Exhaustive",
+    "exact": "optiframe.optimisers.exact.optimiser:Exact",
+    "random": "optiframe.optimisers.heuristics.random_search:Random",
+    "nsga2": "optiframe.optimisers.heuristics.nsga2:NSGA2",
+    "annealing": "optiframe.optimisers.heuristics.annealing:Annealing",
+    "tpe": "optiframe.optimisers.adapters.optuna_samplers:TPE",
+    "quasi_gradient": "optiframe.optimisers.quasi_gradient.optimiser:QuasiGradient",
 }
 
 #: For `library:Name`. Each is called with the name and the options.
 LIBRARIES = {
-    "pymoo": "optiframe.optimisers.pymoo_algorithms:PymooAlgorithm",
-    "optuna": "optiframe.optimisers.optuna_samplers:OptunaSampler",
+    "pymoo": "optiframe.optimisers.adapters.pymoo_algorithms:PymooAlgorithm",
+    "optuna": "optiframe.optimisers.adapters.optuna_samplers:OptunaSampler",
 }

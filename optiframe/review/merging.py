@@ -12,7 +12,7 @@ import pandas as pd
 from optiframe.core.errors import Fault, InputError
 from optiframe.fronts.dominance import nondominated
 from optiframe.review.stored import Record, Stored
-from optiframe.study.manifest import study_differences
+from optiframe.study.definition.recording import study_differences
 
 
 class Merged(Stored):

@@ -17,9 +17,9 @@ from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Exhibit, from_plain
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
-from optiframe.study import folder as files
-from optiframe.study.columns import PROBE, Columns, warning_name
-from optiframe.study.ledger import clock_of, run_files
+from optiframe.store import folder as files
+from optiframe.store.columns import PROBE, Columns, warning_name
+from optiframe.store.run_log import clock_of, run_files
 
 Record = dict[str, Any]
 

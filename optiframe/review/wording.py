@@ -10,7 +10,7 @@ import numpy as np
 
 from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
 from optiframe.core.variables import label
-from optiframe.study.columns import warning_of
+from optiframe.store.columns import warning_of
 
 INACTIVE = "–"
 WARNED = " (!)"

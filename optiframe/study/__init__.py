@@ -1,1 +1,1 @@
-"""Study files, the runner, its workers and the Parquet store."""
+"""Running a study: its definition, its searches and its published front."""

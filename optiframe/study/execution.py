@@ -14,17 +14,17 @@ import pyarrow.parquet as pq
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import OptiframeError
 from optiframe.core.exhibits import to_plain
-from optiframe.study import folder as files
-from optiframe.study.columns import ERROR, Columns, has_failed, metric_names, stacked
-from optiframe.study.config import Study
-from optiframe.study.dispatch import Dispatcher
-from optiframe.study.evaluator import Job, Outcome
-from optiframe.study.ledger import Ledger, run_files, unify_columns
-from optiframe.study.manifest import Manifest
-from optiframe.study.publishing import Publisher
+from optiframe.store import folder as files
+from optiframe.store.columns import ERROR, Columns, has_failed, metric_names, stacked
+from optiframe.store.run_log import RunLog, run_files, unify_columns
+from optiframe.study.definition.recording import Manifest
+from optiframe.study.definition.resolving import Study
+from optiframe.study.evaluation.evaluator import Job, Outcome
+from optiframe.study.executors.dispatch import Dispatcher
+from optiframe.study.publishing.publisher import Publisher
+from optiframe.study.publishing.shortlist import Finalists
 from optiframe.study.rechecking import changed_values
 from optiframe.study.runner import Budget, Run, search_job
-from optiframe.study.shortlist import Finalists
 
 _FLUSH_SECONDS = 1.0
 _RECHECKED, _RECHECKED_AFTER_UPDATE = 6, 32  # designs
@@ -118,11 +118,11 @@ class Execution:
         records = records[:1] + records[1:][-1:]  # the oldest values and the newest
         for record in records:
             name, seed = record["optimiser"], record["seed"]
-            ledger = Ledger(folder, name, seed, task.space, task.goal)
+            run_log = RunLog(folder, name, seed, task.space, task.goal)
             self._observer.begin("checking stored values", None)
             job = search_job(task.space, seed, data["sampling"])
             most = (_RECHECKED_AFTER_UPDATE if is_other else _RECHECKED) // len(records)
-            self._manifest.refuse(changed_values(ledger, job, self._evaluate, most))
+            self._manifest.refuse(changed_values(run_log, job, self._evaluate, most))
         if is_other:
             self._observer.note(
                 "These results were made by other code. The designs that were evaluated again "
@@ -134,7 +134,7 @@ class Execution:
 
     def _run(self, record: dict[str, Any]) -> Finalists:
         study, name, seed = self._study, record["optimiser"], record["seed"]
-        ledger = Ledger(
+        run_log = RunLog(
             self._out / files.EVALUATIONS, name, seed, study.task.space, study.task.goal
         )
         if name in study.optimisers and seed in study.file.seeds:
@@ -142,18 +142,18 @@ class Execution:
                 "evaluations": study.budget(study.optimisers[name]),
                 "seconds": study.file.budget.seconds,
             }
-            if record.get("met") != wanted or record["evaluations"] != len(ledger):
-                self._search(record, ledger, wanted)
-        causes = Counter(filter(None, ledger.columns[ERROR][ledger.rows].tolist()))
-        record |= {"evaluations": len(ledger.rows), "failed": causes.total()}
+            if record.get("met") != wanted or record["evaluations"] != len(run_log):
+                self._search(record, run_log, wanted)
+        causes = Counter(filter(None, run_log.columns[ERROR][run_log.rows].tolist()))
+        record |= {"evaluations": len(run_log.rows), "failed": causes.total()}
         record |= {
             "errors": dict(causes.most_common(5)),
-            "seconds": record.get("seconds", ledger.seconds),
+            "seconds": record.get("seconds", run_log.seconds),
         }
         self._manifest.save()
-        return Finalists.of(ledger, study.sampled_metrics)
+        return Finalists.of(run_log, study.sampled_metrics)
 
-    def _search(self, record: dict[str, Any], ledger: Ledger, wanted: dict[str, Any]) -> None:
+    def _search(self, record: dict[str, Any], run_log: RunLog, wanted: dict[str, Any]) -> None:
         limit = wanted["evaluations"]
         record.pop("met", None)
         record["budgets"] = [b for b in record["budgets"] if b and b < (limit or float("inf"))] + [
@@ -162,9 +162,9 @@ class Execution:
         self._manifest.save()
         size = self._study.task.space.size
         total = min(limit, size) if limit and size else limit
-        self._observer.begin(f"{ledger.optimiser}, seed {ledger.seed}", total, len(ledger))
+        self._observer.begin(f"{run_log.optimiser}, seed {run_log.seed}", total, len(run_log))
         budget = Budget(record["budgets"], wanted["seconds"])
-        with _kept_on_disk(ledger) as check_disk:
+        with _kept_on_disk(run_log) as check_disk:
 
             def heard(outcome: Outcome) -> None:
                 check_disk()
@@ -172,13 +172,13 @@ class Execution:
 
             run = Run(
                 self._study.task,
-                ledger,
+                run_log,
                 self._dispatcher,
                 budget,
                 heard,
                 self._manifest.data["sampling"],
             )
-            end = run.perform(self._study.optimisers[ledger.optimiser])
+            end = run.perform(self._study.optimisers[run_log.optimiser])
             seconds = run.seconds
         for note in end.notes:
             self._observer.note(note)
@@ -213,7 +213,7 @@ class Execution:
 
 
 @contextmanager
-def _kept_on_disk(ledger: Ledger) -> Iterator[Callable[[], None]]:
+def _kept_on_disk(run_log: RunLog) -> Iterator[Callable[[], None]]:
     """Flush from a thread, so that results are saved even while a slow evaluation runs. The
     function given raises whatever stopped a flush."""
     stop = threading.Event()
@@ -222,7 +222,7 @@ def _kept_on_disk(ledger: Ledger) -> Iterator[Callable[[], None]]:
     def keep_flushing() -> None:
         try:
             while not stop.wait(_FLUSH_SECONDS):
-                ledger.flush()
+                run_log.flush()
         except OptiframeError as error:
             failure.append(error)
 
@@ -237,4 +237,4 @@ def _kept_on_disk(ledger: Ledger) -> Iterator[Callable[[], None]]:
     finally:
         stop.set()
         thread.join()
-        ledger.flush()
+        run_log.flush()

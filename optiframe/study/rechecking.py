@@ -12,11 +12,11 @@ from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.rounding import cancels_to
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
-from optiframe.study.columns import ERROR, Columns, has_failed, metric_names, take
-from optiframe.study.evaluator import Job
-from optiframe.study.ledger import Ledger
-from optiframe.study.replications import Evaluate
-from optiframe.study.shortlist import eligible, front_rows
+from optiframe.store.columns import ERROR, Columns, has_failed, metric_names, take
+from optiframe.store.run_log import RunLog
+from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.publishing.replications import Evaluate
+from optiframe.study.publishing.shortlist import eligible, front_rows
 
 _SAME = 1e-8  # relative; solvers differ by less than this between machines
 _NOISE = 5.0  # standard errors of a difference
@@ -24,20 +24,20 @@ _PATIENCE, _SHARE_OF_RUN = 2.0, 0.03  # seconds; and of those that the stored ru
 _MOST_CANDIDATES = 2_000
 
 
-def changed_values(ledger: Ledger, job: Job, evaluate: Evaluate, most: int) -> list[str]:
+def changed_values(run_log: RunLog, job: Job, evaluate: Evaluate, most: int) -> list[str]:
     """What differs for the first design of up to `most` that differs. A slow model gets fewer, and
     at least two; that choice touches no result."""
-    began, patience = None, max(_PATIENCE, _SHARE_OF_RUN * ledger.seconds)
-    for row in _unlike_rows(ledger, most):
+    began, patience = None, max(_PATIENCE, _SHARE_OF_RUN * run_log.seconds)
+    for row in _unlike_rows(run_log, most):
         if began and time.perf_counter() - began > patience:
             break
-        codes, stored = ledger.codes[[row]], take(ledger.columns, np.array([row]))
+        codes, stored = run_log.codes[[row]], take(run_log.columns, np.array([row]))
         now = evaluate(codes, job)
         if list(_differences(stored, now, now)):
             again = evaluate(codes, job)
             worked = [each for each in (now, again) if not has_failed(each)[0]] or [now]
             if found := list(_differences(stored, worked[0], worked[-1])):
-                design = describe(Designs(ledger.space, codes))
+                design = describe(Designs(run_log.space, codes))
                 return [f"for the design {design}, {each}" for each in found]
         began = began or time.perf_counter()  # the first evaluation may have had to compile
     return []
@@ -48,17 +48,17 @@ def describe(design: Designs) -> str:
     return ", ".join(values) or "the only design"
 
 
-def _unlike_rows(ledger: Ledger, most: int) -> Iterator[int]:
+def _unlike_rows(run_log: RunLog, most: int) -> Iterator[int]:
     """One from the front, and then each time the design least like those taken: a correction may
     touch only the designs with some one option."""
-    columns = take(ledger.columns, ledger.rows)
-    rows = ledger.rows[eligible(columns)]
+    columns = take(run_log.columns, run_log.rows)
+    rows = run_log.rows[eligible(columns)]
     if not len(rows):
         return
-    front = ledger.rows[front_rows(columns, ledger.goal)]
+    front = run_log.rows[front_rows(columns, run_log.goal)]
     first = front[len(front) // 2] if len(front) else rows[0]
     rows = np.union1d(rows[:: len(rows) // _MOST_CANDIDATES + 1], [first])
-    levels = _levels(ledger.codes[rows])
+    levels = _levels(run_log.codes[rows])
     is_new, distances = np.ones(levels.shape, bool), np.full(len(rows), np.inf)
     index = int(np.searchsorted(rows, first))
     for _ in range(min(most, len(rows))):

@@ -1,7 +1,7 @@
 """One run: an optimiser's proposals against a budget, with the cache and the failures.
 
 A stopped run resumes by replay. The optimiser starts again from its seed and is answered from the
-ledger, for nothing, until it proposes a design that is not there.
+run_log, for nothing, until it proposes a design that is not there.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.errors import OptiframeError
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.space import Space
-from optiframe.inputs.python_code import describe_exception
+from optiframe.inputs.code.loading import describe_exception
 from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Proposal, Search, Task
-from optiframe.study.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
-from optiframe.study.dispatch import Dispatcher
-from optiframe.study.evaluator import Job, Outcome
-from optiframe.study.ledger import Ledger
-from optiframe.study.sampling import Sampling
+from optiframe.store.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
+from optiframe.store.run_log import RunLog
+from optiframe.study.evaluation.evaluator import Job, Outcome
+from optiframe.study.executors.dispatch import Dispatcher
+from optiframe.study.uncertainty.sampling import Sampling
 
 #: A space this small is evaluated at final quality from the start, so its front can be proven.
 SMALL_SPACE = 128
@@ -72,29 +72,29 @@ def search_job(space: Space, seed: int, sampling: Sampling) -> Job:
 
 
 class Run:
-    """`heard` is called with each chunk's outcome once it is in the ledger."""
+    """`heard` is called with each chunk's outcome once it is in the run_log."""
 
     def __init__(
         self,
         task: Task,
-        ledger: Ledger,
+        run_log: RunLog,
         dispatcher: Dispatcher,
         budget: Budget,
         heard: Callable[[Outcome], None],
         sampling: Sampling = "plain",
     ) -> None:
         self._task = replace(task, evaluations=budget.stages[0])
-        self._ledger, self._dispatcher, self._budget, self._heard = (
-            ledger,
+        self._run_log, self._dispatcher, self._budget, self._heard = (
+            run_log,
             dispatcher,
             budget,
             heard,
         )
-        self._job = search_job(task.space, ledger.seed, sampling)
+        self._job = search_job(task.space, run_log.seed, sampling)
         self._told: set[int] = set()
         self._probes = 0
-        self._any_worked = not has_failed(take(ledger.columns, ledger.rows)).all()
-        self._earlier_seconds, self._stored = ledger.seconds, len(ledger)
+        self._any_worked = not has_failed(take(run_log.columns, run_log.rows)).all()
+        self._earlier_seconds, self._stored = run_log.seconds, len(run_log)
         self._began = time.perf_counter()
 
     @property
@@ -103,7 +103,7 @@ class Run:
 
     def perform(self, optimiser: Optimiser) -> RunEnd:
         with self._blaming_optimiser():
-            search = optimiser.start(self._task, np.random.default_rng(self._ledger.seed))
+            search = optimiser.start(self._task, np.random.default_rng(self._run_log.seed))
         try:
             self._began = time.perf_counter()  # loading a library is not searching
             reason = self._search(search)
@@ -122,7 +122,7 @@ class Run:
             raise
         except Exception as error:
             cause = (
-                f"the optimiser {self._ledger.optimiser} stopped with {describe_exception(error)}"
+                f"the optimiser {self._run_log.optimiser} stopped with {describe_exception(error)}"
             )
             raise OptiframeError(cause) from error
 
@@ -171,7 +171,7 @@ class Run:
 
     def _answer(self, codes: Floats, probe: Probe | None) -> Feedback | None:
         """None where the budget ran out within the proposal."""
-        ledger, job, name = self._ledger, self._job, None
+        run_log, job, name = self._run_log, self._job, None
         if probe:
             job = replace(
                 job,
@@ -182,16 +182,16 @@ class Run:
             )
             digest = hashlib.sha256(repr(probe.statistics).encode()).hexdigest()[:8]
             name = f"{probe.samples} samples, seed {job.seed}, {digest}"
-        keys = ledger.keys(codes, name)
-        unknown = {key: index for index, key in enumerate(keys) if key not in ledger.row_of}
-        room = int(max(min(self._budget.evaluations - len(ledger), len(unknown)), 0))
+        keys = run_log.keys(codes, name)
+        unknown = {key: index for index, key in enumerate(keys) if key not in run_log.row_of}
+        room = int(max(min(self._budget.evaluations - len(run_log), len(unknown)), 0))
         if unknown:
             wanted = codes[list(unknown.values())[:room]]
             if not self._evaluate(
-                ledger.reserve(wanted, list(unknown)[:room]), job, name
+                run_log.reserve(wanted, list(unknown)[:room]), job, name
             ) or room < len(unknown):
                 return None
-        rows = [ledger.row_of[key] for key in keys]
+        rows = [run_log.row_of[key] for key in keys]
         new = np.zeros(len(rows), bool)
         for index, row in enumerate(rows):
             if row not in self._told:
@@ -202,14 +202,14 @@ class Run:
 
     def _evaluate(self, rows: Integers, job: Job, probe: str | None) -> bool:
         """False if time ran out first."""
-        if self._out_of_time() and self._ledger.clock:
+        if self._out_of_time() and self._run_log.clock:
             return False
         left = len(rows)
-        for part, outcome in self._dispatcher.chunks(self._ledger.codes[rows], job):
+        for part, outcome in self._dispatcher.chunks(self._run_log.codes[rows], job):
             columns = outcome.columns
             if probe:
                 columns = {**columns, PROBE: np.full(len(rows[part]), probe, object)}
-            self._ledger.record(rows[part], columns, self.seconds)
+            self._run_log.record(rows[part], columns, self.seconds)
             self._heard(outcome)
             self._any_worked = self._any_worked or not has_failed(columns).all()
             self._give_up_if_hopeless(finished=False)
@@ -219,17 +219,17 @@ class Run:
         return True
 
     def _give_up_if_hopeless(self, *, finished: bool) -> None:
-        if self._any_worked or not len(rows := self._ledger.rows):
+        if self._any_worked or not len(rows := self._run_log.rows):
             return
         is_slow = len(rows) >= _SLOW_FAILURES and self.seconds > _SLOW_SECONDS
         if finished or is_slow or len(rows) >= _HOPELESS_FAILURES:
-            first = self._ledger.columns[ERROR][rows[0]]
+            first = self._run_log.columns[ERROR][rows[0]]
             raise EverythingFailed(
                 f"all {len(rows):,} designs tried have failed. The first error: {first}"
             )
 
     def _feedback(self, codes: Floats, rows: Integers, new: Flags, probe: Probe | None) -> Feedback:
-        columns = take(self._ledger.columns, rows)
+        columns = take(self._run_log.columns, rows)
         failed = has_failed(columns)
         scores, excesses = self._task.goal.scores(columns), self._task.goal.excesses(columns)
         scores[failed] = excesses[failed] = np.inf

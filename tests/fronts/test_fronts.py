@@ -4,7 +4,7 @@ from scipy import stats
 
 from optiframe.fronts.choosing import by_weights, has_knee, knee
 from optiframe.fronts.dominance import dominated_by, nondominated
-from optiframe.fronts.indicators import Yardstick
+from optiframe.fronts.indicators import ObjectiveScale
 from optiframe.fronts.ranking import rank_test
 from optiframe.fronts.screening import not_plainly_beaten
 
@@ -26,10 +26,15 @@ def test_dominance_matches_brute_force(seed):
 def test_indicators_match_hand_calculation_in_any_unit():
     for unit in (1, 1e6):
         best = np.array([[0, 4], [1, 1], [4, 0]]) * [unit, 1.0]
-        yardstick = Yardstick.of([best])
-        assert yardstick.hypervolume(best) == pytest.approx(0.25 * 0.1 + 0.75 * 0.85 + 0.1 * 1.1)
-        assert yardstick.igd_plus(best[1:2]) == pytest.approx(0.5 / 3)
-        assert yardstick.hypervolume(best[:0]) == 0 and yardstick.igd_plus(best[:0]) == np.inf
+        objective_scale = ObjectiveScale.of([best])
+        assert objective_scale.hypervolume(best) == pytest.approx(
+            0.25 * 0.1 + 0.75 * 0.85 + 0.1 * 1.1
+        )
+        assert objective_scale.igd_plus(best[1:2]) == pytest.approx(0.5 / 3)
+        assert (
+            objective_scale.hypervolume(best[:0]) == 0
+            and objective_scale.igd_plus(best[:0]) == np.inf
+        )
 
 
 def test_a_front_that_bulges_away_has_no_knee_and_gives_its_middle():

@@ -3,8 +3,8 @@ import datetime
 import pytest
 import xlsxwriter
 
-from optiframe.inputs.tables import read_table
-from optiframe.inputs.timestamps import read_times
+from optiframe.inputs.tables.reader import read_table
+from optiframe.inputs.tables.timestamps import read_times
 from tests.support import refusal
 
 CLEAN = "part,reliability,cost\n001,0.95,1250\nno,0.999,3.5\n"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import optiframe
-from optiframe.optimisers.gradient_descent import Schedule
+from optiframe.optimisers.quasi_gradient.descent import Schedule
 
 SQUARE = {"x": {"real": [0, 1]}, "y": {"real": [0, 1]}}
 NOISE = {"a": {"normal": {"mean": 0, "sd": 0.15}}, "b": {"normal": {"mean": 0, "sd": 0.15}}}

@@ -5,9 +5,9 @@ import optiframe
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Choice, Integer, Real
-from optiframe.optimisers import unit_box
-from optiframe.optimisers.exploring import shuffled_ranks
-from optiframe.optimisers.moves import Moves
+from optiframe.optimisers.adapters import unit_box
+from optiframe.optimisers.heuristics.exploring import shuffled_ranks
+from optiframe.optimisers.heuristics.moves import Moves
 from tests.support import FYFFE, ROOT, refusal
 
 SPACE = Space(

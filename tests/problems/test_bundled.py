@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import optiframe
-from optiframe.inputs.python_code import load_object
+from optiframe.inputs.code.loading import load_object
 from optiframe.inputs.yaml_file import read_yaml
 from optiframe.plants import simulate
 from optiframe.testing import check_problem

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import optiframe
-from optiframe.study import folder as files
+from optiframe.store import folder as files
 from tests.study import models
 from tests.support import FYFFE, ROOT, refusal
 

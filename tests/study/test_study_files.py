@@ -205,7 +205,7 @@ def test_published_schemas_accept_the_bundled_files_and_catch_a_slip():
     from referencing import Registry, Resource
 
     from optiframe.inputs.yaml_file import read_yaml
-    from optiframe.study import schemas
+    from optiframe.study.definition import schemas
 
     published = {
         name: json.loads((ROOT / "schemas" / f"{name}.json").read_text())

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import optiframe
-from optiframe.evaluators.function_source import reached_metrics
+from optiframe.evaluators.python.function_source import reached_metrics
 from tests.support import CASES, agrees
 
 NUMBERS = CASES / "numbers"

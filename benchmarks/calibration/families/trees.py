@@ -15,8 +15,8 @@ from benchmarks.calibration import brute_force
 from benchmarks.calibration.checks import Family, Number
 from benchmarks.calibration.laws import GRID, Law, by_then, log_uniform, random_law
 from benchmarks.timing import storm
-from optiframe.evaluators.faulttree.lifetimes import Fixed
-from optiframe.evaluators.faulttree.model import FaultTree, Gate
+from optiframe.reliability.faulttree.model.tree import FaultTree, Gate
+from optiframe.reliability.lifetimes import Fixed
 
 WITH_A_VALUE = ("at_least", "ppand", "pdep")
 ORDERED = ["pand", "pand", "por", "pand_exclusive", "por_exclusive"]

@@ -118,10 +118,15 @@ class Analysis:
         costs = [cost_of(file, [*self.aboard, *c.resources]) - sunk for c in subfunction.candidates]
         scores = {}
         for each, cost in zip(subfunction.candidates, costs, strict=True):
-            odds = [
-                file.resources[r].lifetime().odds(file.mission_time)[0] for r in set(each.resources)
+            probabilities = [
+                file.resources[r].lifetime().probabilities(file.mission_time)[0]
+                for r in set(each.resources)
             ]
-            failure = 1.0 if 1 in odds else -math.expm1(math.fsum(math.log1p(-p) for p in odds))
+            failure = (
+                1.0
+                if 1 in probabilities
+                else -math.expm1(math.fsum(math.log1p(-p) for p in probabilities))
+            )
             total = weights.degradation * each.degradation + weights.failure_probability * failure
             total += weights.cost * cost / (max(costs) or 1)
             scores[each.name] = each.degradation, failure, cost, total

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from optiframe.evaluators.d3h2.sections import DetectorSection
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
-from optiframe.evaluators.faulttree.lifetimes import NEVER_FAILS
-from optiframe.evaluators.faulttree.model import Event, FaultTree, Gate
+from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
+from optiframe.reliability.lifetimes import NEVER_FAILS
 
 TOP = "system failure"
 DETECTION, RECONFIGURATION, WATCHDOG = "SW_FD", "SW_R", "SW_FD_R"

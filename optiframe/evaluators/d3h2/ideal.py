@@ -7,10 +7,10 @@ from itertools import combinations
 from typing import Any
 
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table
-from optiframe.evaluators.faulttree.analysis import criticality
-from optiframe.evaluators.faulttree.exhibits import mission_times
-from optiframe.evaluators.faulttree.solver import Settings, solve
-from optiframe.evaluators.faulttree.tree_problem import TreeProblem
+from optiframe.evaluators.bases.tree_exhibits import mission_times
+from optiframe.evaluators.bases.tree_problem import TreeProblem
+from optiframe.reliability.faulttree.analysis.importance_measures import criticality
+from optiframe.reliability.faulttree.solver import Settings, solve
 
 _PARTS = ("detection", "reconfiguration", "communication")
 

@@ -13,17 +13,17 @@ from optiframe.core.rounding import sum_of
 from optiframe.core.selections import Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Choice, Variable, label
+from optiframe.evaluators.bases.tree_problem import TreeProblem
 from optiframe.evaluators.d3h2 import ideal
 from optiframe.evaluators.d3h2.compatibility import Analysis, cost_of
 from optiframe.evaluators.d3h2.failure_logic import Architecture, FailureLogic, monitoring_events
 from optiframe.evaluators.d3h2.locations import with_ancestors
 from optiframe.evaluators.d3h2.sections import D3H2File
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
-from optiframe.evaluators.faulttree.model import FaultTree
-from optiframe.evaluators.faulttree.solver import Settings, Solution, solve, solve_plainly
-from optiframe.evaluators.faulttree.tree_problem import TreeProblem
-from optiframe.inputs.schema import in_file_order, keys_of
-from optiframe.inputs.source import Source
+from optiframe.inputs.sections.schema import in_file_order, keys_of
+from optiframe.inputs.sections.source import Source
+from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.reliability.faulttree.solver import Settings, Solution, solve, solve_plainly
 
 
 class D3H2Problem(TreeProblem):

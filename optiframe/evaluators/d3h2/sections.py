@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optiframe.evaluators.faulttree.sections import LifetimeSection
-from optiframe.evaluators.faulttree.tree_problem import TreeFile
-from optiframe.inputs.schema import (
+from optiframe.evaluators.bases.lifetime_section import LifetimeSection
+from optiframe.evaluators.bases.tree_problem import TreeFile
+from optiframe.inputs.sections.schema import (
     Count,
     Label,
     Names,

@@ -12,8 +12,8 @@ from optiframe.evaluators.d3h2.sections import (
     ImplementationSection,
     SubfunctionSection,
 )
-from optiframe.evaluators.faulttree.model import Cycle, postorder
 from optiframe.inputs.yaml_file import Document, Place
+from optiframe.reliability.numerics.traversal import Cycle, postorder
 
 
 @dataclass(frozen=True)

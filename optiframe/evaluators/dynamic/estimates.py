@@ -10,10 +10,10 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
 from optiframe.core.metrics import EXACT, SIMULATION, UPPER_BOUND
-from optiframe.evaluators.dynamic.compiling import Fields, fault_in
-from optiframe.evaluators.dynamic.findings import Findings
-from optiframe.evaluators.dynamic.plant import Description
-from optiframe.inputs.python_code import describe_exception
+from optiframe.inputs.code.loading import describe_exception
+from optiframe.reliability.hybrid.model.compiling import Fields, fault_in
+from optiframe.reliability.hybrid.model.plant import Description
+from optiframe.reliability.hybrid.monte_carlo.checks import Findings
 
 _UNSEEN = "It rests on '{}', which was never seen and is counted as 0; raise `histories`."
 

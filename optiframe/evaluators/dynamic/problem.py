@@ -17,15 +17,15 @@ from optiframe.core.errors import InputError
 from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
-from optiframe.evaluators.dynamic.diagnosis import PlantFault, catching_raised, diagnose
+from optiframe.evaluators.bases.plant_problem import PlantFile, PlantProblem
 from optiframe.evaluators.dynamic.estimates import Row, estimates
-from optiframe.evaluators.dynamic.findings import Findings
-from optiframe.evaluators.dynamic.importance import Advice
-from optiframe.evaluators.dynamic.plant_problem import PlantFile, PlantProblem
-from optiframe.evaluators.dynamic.rounds import Abandoned, Plan, Simulation
-from optiframe.evaluators.streams import stream_key
-from optiframe.inputs.schema import Count, Positive
-from optiframe.inputs.source import SamplesSection, Source
+from optiframe.inputs.sections.schema import Count, Positive
+from optiframe.inputs.sections.source import SamplesSection, Source
+from optiframe.reliability.hybrid.model.diagnosis import PlantFault, catching_raised, diagnose
+from optiframe.reliability.hybrid.monte_carlo.checks import Findings
+from optiframe.reliability.hybrid.monte_carlo.importance_map import Advice
+from optiframe.reliability.hybrid.monte_carlo.rounds import Abandoned, Plan, Simulation
+from optiframe.reliability.numerics.random_streams import stream_key
 
 
 class DynamicFile(PlantFile):
@@ -94,7 +94,7 @@ class DynamicProblem(PlantProblem):
         self, plan: Plan, values: Mapping[str, float], key: np.uint64, stopped: Callable[[], bool]
     ) -> Simulation:
         file = self._dynamic
-        m = self.plant.machine(values["mission_time"], file.tolerance, file.longest_step)
+        m = self.plant.layout(values["mission_time"], file.tolerance, file.longest_step)
         p = np.array(list(values.values()))
         return Simulation(plan, m, p, self.plant.starts(m, values), key, stopped)
 

@@ -153,8 +153,8 @@ def _by_diagram(notation: _Notation) -> list[str] | None:
             yes = symbol("p", test) if test >= 0 else value(-test - 1)
             branches = ((yes, high), (f"(1 - {yes})", low))
             terms = (
-                notation.times([odds] + [value(rest)] * int(rest > 1))
-                for odds, rest in branches
+                notation.times([probabilities] + [value(rest)] * int(rest > 1))
+                for probabilities, rest in branches
                 if rest
             )
             lines.append(f"{value(node)} = {' + '.join(terms)}")

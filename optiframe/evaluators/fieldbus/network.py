@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from optiframe.evaluators.faulttree.model import postorder
 from optiframe.evaluators.fieldbus.automata import Automaton
+from optiframe.reliability.numerics.traversal import postorder
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs, Space
-from optiframe.evaluators.faulttree.transient import TooLarge
 from optiframe.evaluators.fieldbus.allowed_states import allowed_states, paths
 from optiframe.evaluators.fieldbus.automata import STANDARD
 from optiframe.evaluators.fieldbus.drawing import topology_figure
@@ -19,8 +18,9 @@ from optiframe.evaluators.fieldbus.layout import Layout
 from optiframe.evaluators.fieldbus.network import Network
 from optiframe.evaluators.fieldbus.reliability import unreliability
 from optiframe.evaluators.fieldbus.sections import FieldbusFile
-from optiframe.inputs.schema import in_file_order, keys_of
-from optiframe.inputs.source import Source
+from optiframe.inputs.sections.schema import in_file_order, keys_of
+from optiframe.inputs.sections.source import Source
+from optiframe.reliability.numerics.limits import TooLarge
 
 _MOST_PATHS, _MOST_TRANSMISSIONS = 8, 4
 

@@ -9,23 +9,22 @@ from itertools import combinations
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.evaluators.faulttree import graph as g
-from optiframe.evaluators.faulttree.diagram import Diagram
-from optiframe.evaluators.faulttree.diagram_building import build_diagram
-from optiframe.evaluators.faulttree.lowering import FALSE, TRUE, Builder
-from optiframe.evaluators.faulttree.model import postorder
+from optiframe.evaluators.fieldbus.equivalent_nodes import Chances, merge_equivalent_nodes
 from optiframe.evaluators.fieldbus.network import Network
-from optiframe.evaluators.fieldbus.twins import Chances, merge_twins
+from optiframe.reliability.bdd.building import build_diagram
+from optiframe.reliability.bdd.diagram import Diagram
+from optiframe.reliability.bdd.formula import EVENT, FALSE, TRUE, Builder
+from optiframe.reliability.numerics.traversal import postorder
 
 
 def unreliability(network: Network, time: float) -> float:
     """Raises TooLarge for a network too densely meshed to solve."""
-    reduced, chances = merge_twins(
+    reduced, chances = merge_equivalent_nodes(
         network, {name: node.chances(time) for name, node in network.nodes.items()}
     )
     logic = Logic(reduced, chances)
     diagram = logic.diagram()
-    return min(diagram.odds(logic.odds(diagram))[1], 1.0)
+    return min(diagram.probabilities(logic.probabilities(diagram))[1], 1.0)
 
 
 class Logic(Builder):
@@ -46,7 +45,7 @@ class Logic(Builder):
     def _modes_of(self, name: str) -> dict[str, int]:
         modes, formulas, rest = list(self._chances[name]), {}, TRUE
         for position, mode in enumerate(modes):
-            variable = self.graph.add(g.EVENT) if position < len(modes) - 1 else TRUE
+            variable = self.graph.add(EVENT) if position < len(modes) - 1 else TRUE
             self.meaning[variable] = name, position
             formulas[mode], rest = (
                 self.all_of([rest, variable]),
@@ -174,7 +173,7 @@ class Logic(Builder):
             (v for v in self.meaning if v >= 0), key=lambda v: (place[self.meaning[v][0]], v)
         )
 
-    def odds(self, diagram: Diagram) -> Floats:
+    def probabilities(self, diagram: Diagram) -> Floats:
         rows = []
         for name, position in map(self.meaning.__getitem__, diagram.variables):
             this, *later = list(self._chances[name].values())[position:]

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from optiframe.core.variables import label
 from optiframe.evaluators.fieldbus.automata import Automaton, Rule
-from optiframe.inputs.schema import (
+from optiframe.inputs.sections.schema import (
     Label,
     NonNegative,
     Number,
@@ -18,7 +18,7 @@ from optiframe.inputs.schema import (
     name_of,
     spelt,
 )
-from optiframe.inputs.source import ProblemFile
+from optiframe.inputs.sections.source import ProblemFile
 
 NodeName = Annotated[Label, name_of("node")]
 Pair = tuple[NodeName, NodeName]

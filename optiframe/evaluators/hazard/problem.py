@@ -12,12 +12,12 @@ from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table
 from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
-from optiframe.evaluators.dynamic.diagnosis import PlantFault
+from optiframe.evaluators.bases.plant_problem import PlantFile, PlantProblem
 from optiframe.evaluators.dynamic.estimates import derived
-from optiframe.evaluators.dynamic.plant_problem import PlantFile, PlantProblem
 from optiframe.evaluators.hazard.scenario import ACCIDENT, TOLERANCE, Scenario
-from optiframe.inputs.schema import Names, Positive
-from optiframe.inputs.source import Source
+from optiframe.inputs.sections.schema import Names, Positive
+from optiframe.inputs.sections.source import Source
+from optiframe.reliability.hybrid.model.diagnosis import PlantFault
 
 _MEASURES = ("peak", "time_above", "warning_time")
 _MOST_POINTS = 600

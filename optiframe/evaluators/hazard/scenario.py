@@ -11,13 +11,13 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, OptiframeError, unknown
-from optiframe.evaluators.dynamic.compiling import CompiledPlant, compiled, fault_in
-from optiframe.evaluators.dynamic.diagnosis import PlantFault, catching_raised, diagnose
-from optiframe.evaluators.dynamic.flights import NOT_A_NUMBER
-from optiframe.evaluators.dynamic.integrator import PROCESS, TIME
-from optiframe.evaluators.dynamic.plant import Plant, description_of
-from optiframe.evaluators.hazard.tracing import levels_and_rates, trace
-from optiframe.evaluators.hazard.urgency import time_to_accident
+from optiframe.monitoring.urgency import time_to_accident
+from optiframe.reliability.hybrid.model.compiling import CompiledPlant, compiled, fault_in
+from optiframe.reliability.hybrid.model.diagnosis import PlantFault, catching_raised, diagnose
+from optiframe.reliability.hybrid.model.plant import Plant, description_of
+from optiframe.reliability.hybrid.process.flights import NOT_A_NUMBER
+from optiframe.reliability.hybrid.process.integrator import PROCESS, TIME
+from optiframe.reliability.hybrid.process.tracing import levels_and_rates, trace
 
 ACCIDENT = 1.0
 TOLERANCE = 1e-9
@@ -51,7 +51,7 @@ class Scenario:
     ) -> None:
         self._plant, self._values = plant, values
         self._p = np.array(list(values.values()))
-        self._machine = plant.machine(values["mission_time"], tolerance, longest_step)
+        self._layout = plant.layout(values["mission_time"], tolerance, longest_step)
         self._names = list(plant.plant.hazards)
         self.thresholds = {name: self._thresholds_of(name) for name in self._names}
         rows = [
@@ -63,10 +63,10 @@ class Scenario:
             np.array([i for i, _ in rows], np.int64),
             np.array([level for _, level in rows], float),
         )
-        starts, chances = plant.starts(self._machine, values)
+        starts, chances = plant.starts(self._layout, values)
         with catching_raised() as raised:
             self._trace = found = trace(
-                self._machine,
+                self._layout,
                 self._p,
                 starts[chances.argmax()],
                 plant.levels,
@@ -108,7 +108,7 @@ class Scenario:
     @cached_property
     def _levels_and_rates(self) -> Floats:
         return np.asarray(
-            levels_and_rates(self._machine, self._p, self._plant.levels, self._trace.states)
+            levels_and_rates(self._layout, self._p, self._plant.levels, self._trace.states)
         )
 
     @property
@@ -159,7 +159,7 @@ class Scenario:
             for side in (1, -1):
                 z, p = state.copy(), self._p.copy()
                 (p if of_input else z)[place] += side * nudge
-                rates.append(levels_and_rates(self._machine, p, function, z[None])[1, 0, 0])
+                rates.append(levels_and_rates(self._layout, p, function, z[None])[1, 0, 0])
             return float((rates[0] - rates[1]) / (2 * nudge))
 
         phi = {

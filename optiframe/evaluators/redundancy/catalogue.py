@@ -12,11 +12,11 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError
-from optiframe.evaluators.faulttree.lifetimes import Erlang, Fixed, Lifetime, Weibull
 from optiframe.evaluators.redundancy.time_units import factor, implied_mission_unit
-from optiframe.inputs.cell_numbers import is_missing
-from optiframe.inputs.schema import in_file_order
-from optiframe.inputs.tables import DataTable
+from optiframe.inputs.sections.schema import in_file_order
+from optiframe.inputs.tables.cell_numbers import is_missing
+from optiframe.inputs.tables.reader import DataTable
+from optiframe.reliability.lifetimes import Fixed, Lifetime, lifetime_from
 
 _OTHER_NAMES = {
     "sub_system": "subsystem",
@@ -145,18 +145,13 @@ def _lifetime(
             continue
         faults.append(table.fault(row, key, f"must {rule}, not {value:g}"))
         return Fixed(0.0)
-    match sorted(given):
-        case ["reliability"]:
-            # Through its decimal spelling, so that 0.999999999 leaves exactly 1e-9.
-            return Fixed(float(1 - Decimal(repr(given["reliability"]))))
-        case ["unreliability"]:
-            return Fixed(given["unreliability"])
-        case ["rate"] | ["rate", "shape"]:
-            return Erlang(given["rate"], int(given.get("shape", 1)))
-        case ["mtbf"]:
-            return Erlang(1 / given["mtbf"])
-        case ["scale", "shape"]:
-            return Weibull(given["shape"], given["scale"])
+    names = {"unreliability": "probability"} | ({"shape": "phases"} if "rate" in given else {})
+    usual = {names.get(key, key): value for key, value in given.items()}
+    if list(given) == ["reliability"]:
+        # Through its decimal spelling, so that 0.999999999 leaves exactly 1e-9.
+        usual = {"probability": float(1 - Decimal(repr(given["reliability"])))}
+    if lifetime := lifetime_from(usual):
+        return lifetime
     cause = (
         "give one of: reliability, unreliability, rate, mtbf, rate and shape, or scale and shape"
     )

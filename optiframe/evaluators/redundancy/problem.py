@@ -17,13 +17,19 @@ from optiframe.core.rounding import sums_of
 from optiframe.core.selections import Mix
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable
-from optiframe.evaluators.faulttree.lifetimes import Fixed
 from optiframe.evaluators.redundancy.catalogue import Parts, read_catalogue, usual_name
-from optiframe.evaluators.redundancy.subsystem import Active, ColdStandby, standby_obstacle
-from optiframe.inputs.schema import Count, Label, NonNegative, Probability, Section, validate
-from optiframe.inputs.source import ProblemFile, Source
-from optiframe.inputs.tables import DataTable, read_table
+from optiframe.inputs.sections.schema import (
+    Count,
+    Label,
+    NonNegative,
+    Probability,
+    Section,
+    validate,
+)
+from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.inputs.tables.reader import DataTable, read_table
 from optiframe.inputs.yaml_file import Document
+from optiframe.reliability.k_out_of_n import Active, ColdStandby, standby_obstacle
 
 _MOST_UNITS = 200
 _CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
@@ -103,9 +109,7 @@ class RedundancyProblem(Problem):
             for name in file.subsystems
             if name not in catalogue
         ]
-        ages = any(
-            not isinstance(each, Fixed) for parts in catalogue.values() for each in parts.lifetimes
-        )
+        ages = any(each.ages for parts in catalogue.values() for each in parts.lifetimes)
         if ages and file.mission_time is None:
             self._faults.append(
                 self._document.fault(("mission_time",), "is required, as the table gives lifetimes")

@@ -42,10 +42,10 @@ def chances(problem):
 def brute_force(problem):
     """Every combination of modes, by the rule for graphs. A guardian is never jammed, and only
     when transparent does it pass a failure on."""
-    nodes, odds = problem["nodes"], chances(problem)
+    nodes, probabilities = problem["nodes"], chances(problem)
     around = {n: {b if a == n else a for a, b in problem["links"] if n in (a, b)} for n in nodes}
     total = 0.0
-    for modes in itertools.product(*odds.values()):
+    for modes in itertools.product(*probabilities.values()):
         mode = dict(zip(nodes, modes, strict=True))
         noisy = {name for name in nodes if mode[name] == "babbling"}
         for _ in nodes:
@@ -68,7 +68,7 @@ def brute_force(problem):
             return sink in reached
 
         if not all(works(*pair) for pair in problem["transmissions"]):
-            total += math.prod(odds[name][mode[name]] for name in nodes)
+            total += math.prod(probabilities[name][mode[name]] for name in nodes)
     return total
 
 
@@ -112,10 +112,12 @@ def test_random_meshes_match_brute_force(seed):
 @pytest.mark.parametrize("scale", [1e-5, 1e-22])
 def test_one_bus_matches_equation_6(scale, node):
     problem = one_bus(12, scale, **node)
-    odds = chances(problem)
+    probabilities = chances(problem)
     losses = [
-        sum(list(odds[n].values())[1:]) if n in ("T0", "T1", "Bus") else odds[n]["babbling"]
-        for n in odds
+        sum(list(probabilities[n].values())[1:])
+        if n in ("T0", "T1", "Bus")
+        else probabilities[n]["babbling"]
+        for n in probabilities
     ]
     assert unreliability(problem).value == close(
         -math.expm1(sum(math.log1p(-each) for each in losses)), 1e-12

@@ -1,0 +1,163 @@
+"""What every problem whose designs are fault trees has in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optiframe.core.distributions import draw_inputs
+from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.exhibits import Exhibit
+from optiframe.core.metrics import Estimate, Measurements, Metric
+from optiframe.core.problem import Context, Problem
+from optiframe.core.space import Designs
+from optiframe.evaluators.bases import tree_exhibits
+from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
+from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.reliability.faulttree.analysis import importance_measures
+from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
+from optiframe.reliability.faulttree.formats.openpsa_writing import write_openpsa
+from optiframe.reliability.faulttree.model import relevance
+from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.reliability.faulttree.monte_carlo.estimation import Effort
+from optiframe.reliability.faulttree.solver import (
+    Method,
+    Settings,
+    Solution,
+    Unsolvable,
+    solve,
+    with_order_checked,
+)
+
+_SEARCH_STATES = 30_000
+_CRITICALITY_SAMPLES = 100
+_MOST_WATCHED = 6
+
+
+class TreeFile(ProblemFile):
+    mission_time: NonNegative | None = None
+    method: Method = "auto"
+    trials: Count = Effort.trials
+    relative_error: Positive = Effort.relative_error
+    most_states: Count = Settings.most_states
+    watch: Names = []
+
+
+class TreeProblem(Problem):
+    """A subclass gives each design's tree and resources, and is rebuilt from a `Source`."""
+
+    def __init__(self, source: Source, file: TreeFile, resources: Sequence[str]) -> None:
+        self._source, self._file = source, file
+        self.mission_time = file.mission_time or 0.0
+        unreliability = Metric("unreliability", scale="log", estimated=True)
+        self.metrics = (*map(Metric, resources), unreliability)
+
+    @abstractmethod
+    def tree(self, design: Mapping[str, Any]) -> FaultTree: ...
+
+    @abstractmethod
+    def resources(self, design: Mapping[str, Any]) -> Mapping[str, float]: ...
+
+    def dependence(self) -> dict[str, bool]:
+        return self._source.resource_dependence(each.name for each in self.metrics[:-1])
+
+    def settings(self, seed: object, *, final: bool) -> Settings:
+        """A search makes do with a quarter of the trials and smaller Markov chains."""
+        file = self._file
+        if final:
+            return Settings(
+                file.method, Effort(file.trials, file.relative_error), file.most_states, seed
+            )
+        most_states = (
+            min(file.most_states, _SEARCH_STATES) if file.method == "auto" else file.most_states
+        )
+        effort = Effort(file.trials, file.relative_error).rougher
+        return Settings(file.method, effort, most_states, seed)
+
+    def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:
+        return solve(tree, self.mission_time, settings)
+
+    def evaluate(self, designs: Designs, context: Context) -> Measurements:
+        rows = designs.rows()
+        solutions = []
+        for index, design in enumerate(rows):
+            seed = (context.seed, None if context.streams is None else int(context.streams[index]))
+            tree, settings = self.tree(design), self.settings(seed, final=context.final)
+            try:
+                if context.final:
+                    solutions.append(with_order_checked(tree, self.mission_time, settings))
+                elif context.streams is None:
+                    solutions.append(self.solve_in_search(tree, settings))
+                else:  # one structure under many samples, where exact methods repay their set-up
+                    solutions.append(solve(tree, self.mission_time, settings))
+            except Unsolvable as error:
+                raise self._source.document.error(("method",), str(error)) from None
+        spent = [self.resources(design) for design in rows]
+        metrics = {
+            metric.name: Estimate([each.get(metric.name, 0.0) for each in spent])
+            for metric in self.metrics[:-1]
+        }
+        metrics["unreliability"] = Estimate(
+            [each.value for each in solutions],
+            [each.standard_error for each in solutions],
+            [each.method for each in solutions],
+            [each.solver for each in solutions],
+            [each.warning for each in solutions],
+        )
+        return Measurements(metrics)
+
+    def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
+        tree, time = self.tree(design), self.mission_time
+        settings = self.settings(context.seed, final=True)
+        found = importance_measures.importance(tree, time, settings)
+        shown = tree_exhibits.importance_exhibits(tree, found, self._file.watch)
+        if time:
+            shown.insert(0, tree_exhibits.over_time(tree, time, self.time_unit, settings))
+        ranked = tree_exhibits.most_critical(tree, found, self._file.watch)
+        watched = [name for name in ranked if name in self._file.watch]
+        watched = watched or [name for name in ranked if name in tree.events][:_MOST_WATCHED]
+        if self._source.uncertain and watched:
+            shown += self._criticality_spread(design, watched, context.seed)
+        return shown
+
+    @property
+    def time_unit(self) -> str:
+        return self._file.units.get("mission_time", "")
+
+    def _criticality_spread(
+        self, design: Mapping[str, Any], names: list[str], seed: int
+    ) -> list[Exhibit]:
+        rng = np.random.default_rng(seed)
+        inputs = draw_inputs(self._source.uncertain, rng, _CRITICALITY_SAMPLES)
+        values = np.zeros((len(names), _CRITICALITY_SAMPLES))
+        for sample in range(_CRITICALITY_SAMPLES):
+            problem = self.rebuilt({name: float(draws[sample]) for name, draws in inputs.items()})
+            settings = self.settings(seed, final=False)
+            settings = replace(settings, effort=replace(settings.effort, trials=32_768))
+            found = importance_measures.criticality(
+                problem.tree(design), problem.mission_time, settings
+            )
+            values[:, sample] = [found.get(name, (0.0,))[0] if found else np.nan for name in names]
+        if np.isnan(values).any():
+            return []
+        return tree_exhibits.criticality_spread(dict(zip(names, values, strict=True)))
+
+    def rebuilt(self, parameters: Mapping[str, Any]) -> TreeProblem:
+        return type(self)(self._source.pinned(parameters))  # type: ignore[call-arg]
+
+    def write(self, design: Mapping[str, Any], path: Path) -> None:
+        writers = {".dft": write_galileo, ".xml": write_openpsa}
+        if path.suffix.lower() not in writers:
+            raise InputError(Fault(unknown("format", path.suffix, writers), path))
+        try:
+            text = writers[path.suffix.lower()](
+                relevance.pruned(self.tree(design)), self.mission_time
+            )
+        except ValueError as error:
+            raise InputError(Fault(str(error), path)) from None
+        path.write_text(text, encoding="utf-8")

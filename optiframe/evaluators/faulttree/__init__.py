@@ -1,1 +1,0 @@
-"""Static and dynamic fault trees: the model, its files, and its solvers."""

@@ -1,0 +1,1 @@
+"""`kind: python`: a problem from any function."""

@@ -1,0 +1,225 @@
+"""`kind: python`: a problem from any function that returns its metrics by name."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optiframe.core.arrays import Array
+from optiframe.core.errors import InputError, unknown
+from optiframe.core.metrics import (
+    EXACT,
+    SIMULATION,
+    Estimate,
+    Measurements,
+    Metric,
+    Scale,
+    metric_called,
+)
+from optiframe.core.problem import Context, Problem
+from optiframe.core.space import Designs
+from optiframe.evaluators.python.function_source import reached_metrics, returned_names
+from optiframe.inputs.code.loading import describe_exception
+from optiframe.inputs.sections.schema import Section
+from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.inputs.sections.variables import VariableSection, declared_space
+
+
+class MetricSection(Section):
+    scale: Scale | None = None
+
+
+class FunctionFile(ProblemFile):
+    function: Any
+    vectorised: bool = False
+    variables: dict[str, VariableSection] = {}
+    metrics: dict[str, MetricSection] = {}
+
+    @classmethod
+    def longhand(cls, value: Any) -> Any:
+        return {"vectorised" if key == "vectorized" else key: item for key, item in value.items()}
+
+
+class FunctionProblem(Problem):
+    """The function is not called to learn its metrics, as one call may take minutes."""
+
+    schema = FunctionFile
+    final_cost = 1
+
+    def __init__(self, source: Source) -> None:
+        file = source.parse(FunctionFile)
+        self.space = declared_space(source.document, file.variables)
+        self.uncertain = source.uncertain
+        self._function = source.load("function", file.function)
+        self._vectorised = file.vectorised
+        if not callable(self._function):
+            raise source.document.error(("function",), "must name a function, as file.py:name")
+        self._fixed, self._takes_seed = self._match_arguments(source)
+        self._document, self._seed_unchecked = source.document, self._takes_seed
+        returned = returned_names(self._function)
+        self.lists_every_metric = returned is not None
+        names = [
+            n for n in returned or () if not (n.endswith("_se") and n[:-3] in (returned or ()))
+        ]
+        self.metrics = tuple(
+            _described(name, file.metrics.get(name), returned or [])
+            for name in dict.fromkeys([*names, *file.metrics])
+        )
+
+    def _match_arguments(self, source: Source) -> tuple[dict[str, Any], bool]:
+        """The parameters that the function takes, and whether it takes a `seed`."""
+        try:
+            declared = inspect.signature(self._function).parameters
+        except (TypeError, ValueError):
+            return {}, False
+        named = {
+            n: p for n, p in declared.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+        }
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in declared.values())
+        sections = {"variables": list(self.space), "uncertain": list(self.uncertain)}
+        given = [*self.space, *source.parameters]
+        faults = [
+            source.document.fault(
+                (key, name), f"for the function: {unknown('argument', name, named)}"
+            )
+            for key, names in sections.items()
+            for name in names
+            if name not in named and not takes_any
+        ]
+        faults += [
+            source.document.fault(("variables", name), "is also a parameter or an uncertain input")
+            for name in self.space
+            if name in source.parameters
+        ]
+        faults += [
+            source.document.fault(
+                ("function",), f"its argument '{name}' is not a variable or parameter"
+            )
+            for name, each in named.items()
+            if each.default is each.empty and name not in [*given, "seed"]
+        ]
+        if faults:
+            raise InputError(*faults)
+        fixed = {
+            name: float(value) if isinstance(value, float) else value
+            for name, value in source.parameters.items()
+            if takes_any or name in named
+        }
+        return fixed, "seed" in named and "seed" not in given
+
+    def dependence(self) -> dict[str, bool]:
+        return reached_metrics(self._function, self.uncertain)
+
+    def evaluate(self, designs: Designs, context: Context) -> Measurements:
+        if self._vectorised:
+            arguments = {name: _with_gaps(designs, name) for name in designs.space}
+            arguments |= {name: values.copy() for name, values in context.inputs.items()}
+            result = self._call(arguments, context.seed)
+            self._check_scalars(arguments, result, context.seed)
+            return Measurements(_estimates(result))
+        rows = designs.rows()
+        for name, values in context.inputs.items():
+            for row, value in zip(rows, values.tolist(), strict=True):
+                row[name] = value
+        columns: dict[str, list[float]] = {}
+        errors = {}
+        for index, row in enumerate(rows):
+            stream = 0 if context.streams is None else int(context.streams[index]) + 1
+            try:
+                for name, value in self._call(
+                    row, (context.seed + stream * 2654435761) % 2**32
+                ).items():
+                    if name not in columns:
+                        columns[name] = [np.nan] * len(rows)
+                    columns[name][index] = _as_number(name, value)
+            except InputError:
+                raise
+            except (Exception, SystemExit) as error:
+                errors[index] = describe_exception(error)
+        return Measurements(_estimates(columns), errors)
+
+    def _call(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
+        seeding = {"seed": seed} if self._takes_seed else {}
+        result = self._function(**(self._fixed | arguments | seeding))
+        if not hasattr(result, "items"):
+            given = type(result).__name__
+            raise TypeError(f"the function must return a dict of metrics, not {given}")
+        if self._seed_unchecked:
+            self._seed_unchecked = False
+            self._check_errors_given(arguments, result, seed)
+        return result
+
+    def _check_errors_given(
+        self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
+    ) -> None:
+        """A random metric with no standard error would be published as exact."""
+        if any(str(name).endswith("_se") for name in result):
+            return
+        for name, value in self._call(arguments, seed ^ 1).items():
+            if name in result and _differ(value, result[name]):
+                cause = (
+                    f"'{name}' changes with the seed, so return its standard error as '{name}_se'"
+                )
+                raise self._document.error(("function",), cause)
+
+    def _check_scalars(
+        self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
+    ) -> None:
+        """One number for a whole batch is a constant, or else a sum that lacks its `axis`."""
+        scalars = [n for n, v in result.items() if not np.ndim(v) and not str(n).endswith("_se")]
+        if not scalars or all(len(each) == 1 for each in arguments.values()):
+            return
+        for row in (slice(1), slice(-1, None)):
+            alone = self._call({name: each[row] for name, each in arguments.items()}, seed)
+            for name in scalars:
+                if _differ(alone[name], result[name]):
+                    cause = (
+                        f"'{name}' is one number for a whole batch, but a vectorised function must "
+                        "give one for each design"
+                    )
+                    raise self._document.error(("function",), cause)
+
+
+def _differ(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first, float), np.asarray(second, float)
+    return not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _described(name: str, section: MetricSection | None, returned: list[str]) -> Metric:
+    metric = replace(metric_called(name), estimated=f"{name}_se" in returned)
+    return replace(metric, scale=section.scale) if section and section.scale else metric
+
+
+def _as_number(name: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise TypeError(f"the metric '{name}' is {value!r:.40}, not a number") from None
+
+
+def _with_gaps(designs: Designs, name: str) -> Array:
+    """Where a variable is inactive: NaN for a number, None for anything else."""
+    values = designs[name]
+    if not designs.space.conditions[name]:
+        return values
+    is_number = values.dtype.kind in "if"
+    values = values.astype(float if is_number else object)
+    values[~designs.active[name]] = np.nan if is_number else None
+    return values
+
+
+def _estimates(columns: Mapping[str, Any]) -> dict[str, Estimate]:
+    """`risk_se` beside `risk` is that metric's standard error."""
+    return {
+        str(name): Estimate(
+            values,
+            columns.get(f"{name}_se", 0.0),
+            SIMULATION if f"{name}_se" in columns else EXACT,
+        )
+        for name, values in columns.items()
+        if not (str(name).endswith("_se") and name[:-3] in columns)
+    }

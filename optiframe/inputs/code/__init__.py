@@ -1,0 +1,1 @@
+"""Users' Python code, and the files that it reads."""

@@ -1,0 +1,67 @@
+"""The way that files declare variables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from optiframe.core.errors import InputError
+from optiframe.core.selections import Mix, Ordered
+from optiframe.core.space import Space
+from optiframe.core.variables import Choice, Integer, Real, Variable
+from optiframe.inputs.sections.schema import Count, Label, Natural, Number, Section, Whole
+from optiframe.inputs.yaml_file import Document
+
+_KINDS = ("real", "integer", "choice", "mix", "ordered")
+_GOES_WITH = {"log": ["real"], "least": ["mix", "ordered"], "most": ["mix", "ordered"]}
+
+
+class VariableSection(Section):
+    real: tuple[Number, Number] | None = None
+    integer: tuple[Whole, Whole] | None = None
+    choice: list[Any] | None = None
+    mix: list[Label] | None = None
+    ordered: list[Label] | None = None
+    log: bool = False
+    least: Natural = 1
+    most: Count | None = None
+    default: Any = None
+    when: Any = None
+    unit: Label = ""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        kinds = [kind for kind in _KINDS if kind in self.model_fields_set]
+        if len(kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
+        for key, owners in _GOES_WITH.items():
+            if key in self.model_fields_set and kinds[0] not in owners:
+                raise ValueError(f"'{key}' goes only with {' or '.join(owners)}")
+        if not isinstance(self.when, str | dict | None):
+            raise ValueError("write 'when' like {grade: premium} or 'n >= 2'")
+        self.variable()
+        return self
+
+    def variable(self) -> Variable:
+        common: dict[str, Any] = {"default": self.default, "when": self.when, "unit": self.unit}
+        if self.real:
+            return Real(*self.real, log=self.log, **common)
+        if self.integer:
+            return Integer(*self.integer, **common)
+        if self.choice is not None:
+            return Choice(self.choice, **common)
+        if self.ordered is not None:
+            return Ordered(self.ordered, self.least, self.most or 0, **common)
+        if self.most is None:
+            raise ValueError("a mix needs 'most', the largest number of units")
+        return Mix(self.mix or (), self.least, self.most, **common)
+
+
+def declared_space(document: Document, sections: Mapping[str, VariableSection]) -> Space:
+    """The space of a document's `variables`."""
+    try:
+        return Space({name: section.variable() for name, section in sections.items()})
+    except InputError as error:
+        raise InputError(*document.placed(error, "variables")) from None

@@ -1,0 +1,137 @@
+"""`pymoo:Name`: any of pymoo's algorithms, with its own operators, on the unit box."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymoo.algorithms
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.termination import NoTermination
+from pymoo.problems.static import StaticProblem
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import unknown
+from optiframe.optimisers.adapters import unit_box
+from optiframe.optimisers.adapters.dry_runs import dry_run
+from optiframe.optimisers.base import Feedback, Optimiser, Search, Steps, Task
+from optiframe.optimisers.heuristics.exploring import Explorer, spread
+
+
+@cache
+def _modules() -> dict[str, str]:
+    """The module of each algorithm, read from the source: some need libraries that are absent."""
+    root = Path(pymoo.algorithms.__file__).parent
+    found = {}
+    for path in sorted([*root.glob("moo/**/*.py"), *root.glob("soo/**/*.py")], reverse=True):
+        module = ".".join(["pymoo.algorithms", *path.relative_to(root).with_suffix("").parts])
+        for name in re.findall(r"^class (\w+)\(", path.read_text(encoding="utf-8"), re.MULTILINE):
+            if not re.search("Survival|Output|Termination|Mating|Selection|Replacement", name):
+                found[name] = module
+    return found
+
+
+@dataclass(frozen=True)
+class PymooAlgorithm(Optimiser):
+    name: str
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        # pymoo takes any keyword and ignores those that it does not know.
+        signatures = (inspect.signature(each.__init__) for each in self._algorithm().__mro__[:-1])
+        accepted = {name for each in signatures for name in each.parameters} - {
+            "self",
+            "kwargs",
+            "args",
+        }
+        for option in self.options:
+            if option not in accepted:
+                raise ValueError(unknown("option", option, sorted(accepted)))
+
+    def _algorithm(self) -> Any:
+        for name, module in _modules().items():
+            if name.lower() == self.name.lower():
+                try:
+                    return getattr(importlib.import_module(module), name)
+                except Exception as error:
+                    raise ValueError(f"pymoo cannot load {name}: {error}") from None
+        raise ValueError(unknown("pymoo algorithm", self.name, _modules()))
+
+    def refusal(self, task: Task) -> str | None:
+        if ".soo." in self._algorithm().__module__ and len(task.goal.objectives) > 1:
+            return "it takes one objective only"
+        return dry_run(self, task, designs=250)
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        algorithm, options = self._algorithm(), dict(self.options)
+        if "ref_dirs" in options:
+            options["ref_dirs"] = np.array(options["ref_dirs"], float)
+        elif "ref_dirs" in inspect.signature(algorithm).parameters:
+            options["ref_dirs"] = _directions(
+                len(task.goal.objectives), options.get("pop_size", 100)
+            )
+        return _Generations(task, rng, algorithm(**options))
+
+
+def _directions(objectives: int, most: int) -> Floats:
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    fitting = [n for n in range(1, most) if math.comb(n + objectives - 1, n) <= most]
+    return np.asarray(
+        get_reference_directions("das-dennis", objectives, n_partitions=max(fitting, default=1))
+    )
+
+
+class _Generations(Explorer):
+    def __init__(self, task: Task, rng: np.random.Generator, algorithm: Any) -> None:
+        super().__init__(task, rng)
+        self._algorithm = algorithm
+        self._problem = Problem(
+            n_var=sum(len(unit_box.sides(variable)) for variable in self.space.values()),
+            n_obj=len(task.goal.objectives),
+            n_ieq_constr=len(task.goal.constraints),
+            xl=0.0,
+            xu=1.0,
+        )
+        algorithm.setup(
+            self._problem, termination=NoTermination(), seed=int(rng.integers(1, 2**31))
+        )
+        self._scales: Floats | None = None
+        self._worst = np.full(self._problem.n_obj + self._problem.n_ieq_constr, -np.inf)
+
+    def steps(self) -> Steps:
+        algorithm = self._algorithm
+        while algorithm.has_next() and (infills := algorithm.ask()) is not None:
+            batch = Population.create(infills) if isinstance(infills, Individual) else infills
+            feedback = yield from self.propose(
+                unit_box.decode_all(self.space, batch.get("X").astype(float))
+            )
+            scores, excesses = np.hsplit(self._finite(feedback), [self._problem.n_obj])
+            algorithm.evaluator.eval(StaticProblem(self._problem, F=scores, G=excesses), batch)
+            try:
+                algorithm.tell(infills=infills)
+            except StopIteration:
+                return
+
+    def _finite(self, feedback: Feedback) -> Floats:
+        """Violations on one scale, as pymoo adds them up, and failures as worse than anything."""
+        if self._scales is None and not feedback.failed.all():
+            self._scales = spread(feedback.excesses)
+        values = np.hstack(
+            [feedback.scores, feedback.excesses / (1 if self._scales is None else self._scales)]
+        )
+        self._worst = np.maximum(self._worst, values[~feedback.failed].max(axis=0, initial=-np.inf))
+        values[feedback.failed] = np.where(
+            np.isfinite(self._worst), 2 * np.abs(self._worst) + 1, 1e30
+        )
+        return values

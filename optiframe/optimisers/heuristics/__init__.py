@@ -1,0 +1,1 @@
+"""Searches for one objective, or multi-objective ones, and their shared moves."""

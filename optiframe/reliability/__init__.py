@@ -1,0 +1,1 @@
+"""The engines. They know nothing of studies or of problem files."""

@@ -1,0 +1,1 @@
+"""Binary decision diagrams (BDDs) of Boolean formulas."""

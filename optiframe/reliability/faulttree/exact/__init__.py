@@ -1,0 +1,1 @@
+"""Exact answers: a BDD over modules that are CTMCs or integrals."""

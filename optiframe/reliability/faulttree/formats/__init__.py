@@ -1,0 +1,1 @@
+"""Other tools' files: Galileo and Open-PSA."""

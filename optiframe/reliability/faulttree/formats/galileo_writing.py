@@ -1,0 +1,78 @@
+"""Writing a fault tree in the Galileo format (.dft)."""
+
+from __future__ import annotations
+
+import re
+
+from optiframe.reliability.faulttree.formats.galileo import WRITTEN_AS
+from optiframe.reliability.faulttree.formats.written_names import WrittenNames
+from optiframe.reliability.faulttree.model.definitions import with_coins_apart
+from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
+from optiframe.reliability.lifetimes import Erlang, Fixed, LognormalLife, Weibull
+
+# Storm splits at spaces, reads comments inside quotes, and takes an event's name as a pattern.
+_FORBIDDEN = re.compile(r'[\s";=()[\]{}*+?|^$\\]|/(?=[/*])')
+
+
+def write_galileo(tree: FaultTree, mission_time: float) -> str:
+    """Raises ValueError for what the format cannot express."""
+    tree = _without_modes(with_coins_apart(tree, tree.events))
+    names = WrittenNames(_FORBIDDEN, '"{}"')
+    lines = [f"// Mission time: {mission_time:g}", f"toplevel {names[tree.top]};"]
+    for name, gate in tree.gates.items():
+        inputs = " ".join(names[each] for each in gate.inputs)
+        lines.append(f"{names[name]} {_word(name, gate)} {inputs};")
+    for name, event in tree.events.items():
+        lines.append(f"{names[name]} {_attributes(name, event)};")
+    return "\n".join(lines) + "\n"
+
+
+def _without_modes(tree: FaultTree) -> FaultTree:
+    """Modes of a constant rate that nothing acts on are rival events. Others are told apart by
+    coins, each tossed for the failures that the earlier modes leave."""
+    events, gates = dict(tree.events), dict(tree.gates)
+    acted_on = set(tree.below([*tree.rules, *tree.spares]))
+    for name, event in tree.events.items():
+        modes, lifetime = {f"{name}.{mode}": share for mode, share in event.modes}, event.lifetime
+        if not modes:
+            continue
+        if (erlang := lifetime.as_erlang) and erlang.phases == 1 and name not in acted_on:
+            del events[name]
+            events |= {mode: Event(lifetime.thinned(share)) for mode, share in modes.items()}
+            gates[name] = Gate("or", tuple(modes))
+            gates[f"{name} fails once"] = Gate("mutex", tuple(modes))
+            continue
+        events[name], rest = event._replace(modes=()), name
+        for index, (mode, share) in enumerate(modes.items()):
+            left, coin = sum(list(modes.values())[index:]), f"{mode} (if it fails)"
+            events[coin] = Event(Fixed(share / left if left else 0.0))
+            gates[mode] = Gate("and", (rest, coin))
+            if index < len(modes) - 1:
+                unless = "por_exclusive" if lifetime.probabilities(0)[0] else "por"
+                gates[f"not {mode}"], rest = Gate(unless, (rest, coin)), f"not {mode}"
+    return FaultTree(tree.top, events, gates)
+
+
+def _word(name: str, gate: Gate) -> str:
+    if gate.kind == "at_least":
+        return f"vot{gate.value:.0f}"
+    if gate.kind == "pdep":
+        return f"pdep={float(gate.value)!r}"
+    if gate.kind not in WRITTEN_AS:
+        raise ValueError(f"Galileo has no {gate.kind} gate, which '{name}' is")
+    return WRITTEN_AS[gate.kind]
+
+
+def _attributes(name: str, event: Event) -> str:
+    match event.lifetime:
+        case Erlang(rate, phases):
+            given = {"lambda": rate} | ({"phases": phases} if phases > 1 else {})
+        case Weibull(shape, scale, 0):
+            given = {"shape": shape, "rate": scale}
+        case LognormalLife(law):
+            given = {"mean": law.mu, "stddev": law.sigma}
+        case Fixed(probability):
+            given = {"prob": float(probability)}
+        case _:
+            raise ValueError(f"Galileo cannot say how '{name}' changes with time; Open-PSA can")
+    return " ".join(f"{key}={value!r}" for key, value in (given | {"dorm": event.dormancy}).items())

@@ -1,0 +1,107 @@
+"""The law in time that an Open-PSA expression gives its event."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import InputError
+from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression
+from optiframe.reliability.hazard_table import hazard_table
+from optiframe.reliability.lifetimes import (
+    Erlang,
+    Fixed,
+    Lifetime,
+    Scaled,
+    Split,
+    Weibull,
+    hazard_of,
+)
+
+
+def lifetime_of(expression: Expression) -> Lifetime:
+    if expression.constant is not None:
+        return Fixed(expression.probability(0))
+    return _closed_form(expression) or Formula(expression)
+
+
+def _closed_form(expression: Expression) -> Lifetime | None:
+    tag = expression.element.tag
+    constants = [each.constant for each in expression.arguments if each.constant is not None]
+    varying = [each for each in expression.arguments if each.constant is None]
+    if len(varying) != 1:
+        return None
+    if tag == "mul" and 0 <= math.prod(constants) <= 1:
+        whole = _closed_form(varying[0])
+        return Scaled(math.prod(constants), whole) if whole else None
+    if tag not in ("exponential", "Weibull", "GLM") or varying[0] is not expression.arguments[-1]:
+        return None
+    pace, start = varying[0].line or (0.0, 0.0)
+    if pace <= 0 or start < 0:
+        return None
+    expression.at(1)  # so that a bad constant is refused now
+    if tag == "Weibull" and constants[2] >= start:
+        scale, shape, shift = constants
+        return Weibull(shape, scale / pace, (shift - start) / pace)
+    if tag == "exponential" and not start:
+        return Erlang(constants[0] * pace)
+    if tag == "GLM" and not (start or constants[0] or constants[2]):
+        return Erlang(constants[1] * pace)
+    return None
+
+
+@dataclass(frozen=True)
+class Formula(Lifetime):
+    """Any expression, read as the probability of being failed at each time. With `at_start`, it
+    is what remains once that probability of being failed at time 0 is set apart."""
+
+    expression: Expression
+    at_start: float = 0.0
+
+    def probabilities(self, time: float) -> tuple[float, float]:
+        failed = max(self.expression.probability(time) - self.at_start, 0) / (1 - self.at_start)
+        return failed, 1 - failed
+
+    def cumulative_hazard(self, ages: Floats) -> Floats:
+        return hazard_of(
+            *np.array([self.probabilities(age)[:2] for age in ages.tolist()]).reshape(-1, 2).T
+        )
+
+    def quantile(self, levels: Floats, until: float) -> Floats:
+        if not self.is_permanent:
+            return np.zeros(len(levels))  # only static gates read it, so any moment will do
+        ages, hazards = hazard_table(self, until)
+        return np.asarray(np.interp(-np.log1p(-levels), hazards, ages))
+
+    @property
+    def is_closed_form(self) -> bool:
+        return False
+
+    @cached_property
+    def is_permanent(self) -> bool:
+        if self.expression.has_repair:
+            return False
+        highest = 0.0
+        for time in [0.0, *np.geomspace(1e-6, 1e10, 400).tolist()]:
+            try:
+                failed = self.expression.probability(time)
+            except InputError:  # past the times that it was written for
+                return time > 0
+            if failed < highest - 1e-15:
+                return False
+            highest = max(highest, failed)
+        return True
+
+    def split(self) -> Split | None:
+        at_start = 0.0 if self.at_start or not self.is_permanent else self.probabilities(0)[0]
+        if not at_start:
+            return None
+        later = Formula(self.expression, at_start) if at_start < 1 else Erlang(0.0)
+        return Split("or", Fixed(at_start), later)
+
+    def thinned(self, share: float) -> Lifetime:
+        return self.scaled(share)

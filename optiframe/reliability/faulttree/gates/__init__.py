@@ -1,0 +1,1 @@
+"""What each gate means, on the numbered graph that every solver works on."""

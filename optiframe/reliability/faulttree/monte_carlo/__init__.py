@@ -1,0 +1,1 @@
+"""Monte Carlo simulation on common random numbers, with importance sampling."""

@@ -1,0 +1,1 @@
+"""Plants whose process and failures act on each other: piecewise-deterministic Markov processes."""

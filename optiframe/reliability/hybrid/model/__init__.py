@@ -1,0 +1,1 @@
+"""A plant as its user writes it, and compiled."""

@@ -1,0 +1,1 @@
+"""Monte Carlo estimates of a plant's outcomes, with branching for rare ones."""

@@ -1,0 +1,1 @@
+"""The deterministic course of a plant between random transitions."""

@@ -1,0 +1,353 @@
+"""Following the process between transitions: Dormand and Prince's 5(4) pair, with its dense output
+for locating crossings. The cumulative hazard of the next transition is integrated alongside.
+
+A history's whole state is one vector, so that saving it is one copy: the time, the next step, the
+trigger to resume at, a count of demands and when it began, the hazard, the process, the
+components' states, and each trigger's readiness and due time.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optiframe.core.arrays import Array, Floats
+from optiframe.reliability.hybrid.process.calls import act, ask, fill
+from optiframe.reliability.numerics.kernels import kernel, lean_kernel, lean_subroutine
+
+TIME, STEP, RESUME, DEMANDS, SINCE, HAZARD, PROCESS = range(7)
+FLOW, READINGS, RATES = range(3)
+CONDITION, ACTION, OTHERWISE, DELAY, FAILS = range(5)
+# How a step ends.
+FLOWING, TRIGGERED, HAZARD_REACHED, STUCK = range(4)
+ON_HAZARD = 0  # in place of a function's address
+
+_STAGES = np.array(
+    [
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+_NODES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_DENSE = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+
+
+class Compiled(NamedTuple):
+    """Functions are addresses, 0 where there is none. Triggers are the actions, then the outcomes.
+    Transition i puts component `targets[i, 0]` in state `targets[i, 1]`."""
+
+    parts: Array
+    triggers: Array
+    constants: Floats  # each trigger's delay and chance of failing, where no function gives them
+    actions: int
+    targets: Array
+    states_at: int
+    ready_at: int
+    due_at: int
+    mission_time: float
+    tolerance: float
+    longest_step: float
+
+
+class Work(NamedTuple):
+    """`span` is the start and length of the last step, and whether `slopes[0]` is up to date.
+    `trouble` is the last state at which the plant gave nonsense. `largest` is the greatest
+    size that each variable has had. `demand` is the action, chance of failing and delay of the
+    demand that waits for an answer. `least_rate` is the lowest total rate since it was reset.
+    `idle` counts, then lists, the transitions to a state that its component is already in.
+    `band` is the least and greatest of each rate that a flight allows, and `left` the share of the
+    last step at which one was first seen outside it, or 0."""
+
+    slopes: Floats
+    dense: Floats
+    point: Floats
+    rates: Floats
+    span: Floats
+    trouble: Floats
+    largest: Floats
+    demand: Floats
+    least_rate: Floats
+    idle: Array
+    band: Floats
+    left: Floats
+
+
+@kernel
+def work_for(m: Compiled) -> Work:
+    size, rates = m.states_at - HAZARD, 4 * (len(m.targets) // 4 + 1)
+    return Work(
+        np.zeros((7, size)),
+        np.zeros((5, size)),
+        np.zeros(size),
+        np.zeros(rates),
+        np.zeros(3),
+        np.zeros(m.due_at + len(m.triggers)),
+        np.zeros(size),
+        np.zeros(3),
+        np.zeros(1),
+        np.zeros(len(m.targets) + 1, np.int64),
+        np.zeros((2, rates)),
+        np.zeros(1),
+    )
+
+
+@lean_kernel
+def copy(source: Floats, target: Floats) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@lean_kernel
+def read(m: Compiled, z: Floats, p: Floats, t: float, point: Floats) -> None:
+    if m.parts[READINGS]:
+        act(m.parts[READINGS], t, point[1:], z[m.states_at :], p)
+
+
+@lean_kernel
+def note_states(m: Compiled, w: Work, z: Floats) -> None:
+    """For `derive`, whenever a component may have changed."""
+    states, count = z.view(np.int64), 0
+    for index in range(len(m.targets)):
+        w.idle[count + 1] = index
+        count += states[m.states_at + m.targets[index, 0]] == m.targets[index, 1]
+    w.idle[0] = count
+
+
+@lean_kernel
+def _sum(rates: Floats) -> float:
+    """In four parts, as one running sum would wait on each addition."""
+    a = b = c = d = 0.0
+    for index in range(len(rates) // 4):
+        at = np.uint64(4 * index)
+        a, b = a + rates[at], b + rates[at + np.uint64(1)]
+        c, d = c + rates[at + np.uint64(2)], d + rates[at + np.uint64(3)]
+    return a + b + (c + d)
+
+
+@lean_kernel
+def derive(m: Compiled, w: Work, z: Floats, p: Floats, t: float, out: Floats) -> None:
+    """The derivatives at `w.point`, the first being the total rate; NaN if a rate is negative."""
+    read(m, z, p, t, w.point)
+    out[:] = 0
+    if m.parts[FLOW]:
+        fill(m.parts[FLOW], t, w.point[1:], z[m.states_at :], p, out[1:])
+    if m.parts[RATES]:
+        w.rates[:] = 0
+        fill(m.parts[RATES], t, w.point[1:], z[m.states_at :], p, w.rates)
+        signs, bits = 0, w.rates.view(np.int64)
+        for place in range(1, w.idle[0] + 1):
+            w.rates[np.uint64(w.idle[place])] = 0
+        for index in range(len(bits)):
+            signs |= bits[index]
+        total = _sum(w.rates)
+        for index in range(len(bits) if signs < 0 else 0):
+            total += np.nan if w.rates[index] < 0 else 0.0
+        out[0], w.least_rate[0] = total, min(w.least_rate[0], total)
+
+
+@lean_kernel
+def is_out_of_band(w: Work) -> bool:
+    found = False
+    for index in range(len(w.rates)):
+        found |= (w.rates[index] < w.band[0, index]) | (w.rates[index] > w.band[1, index])
+    return found
+
+
+@lean_kernel
+def note_trouble(m: Compiled, w: Work, z: Floats, t: float) -> None:
+    copy(z, w.trouble)
+    w.trouble[TIME] = t
+    copy(w.point, w.trouble[HAZARD : m.states_at])
+
+
+@lean_kernel
+def _attempt(m: Compiled, w: Work, z: Floats, p: Floats, h: float) -> float:
+    """Take a step of `h` into `w.point`, and give its error over the tolerance."""
+    k, y = w.slopes, z[HAZARD : m.states_at]
+    w.left[0] = 0
+    if not w.span[2]:
+        note_states(m, w, z)
+    for stage in range(0 if w.span[2] else -1, 6):
+        a = _STAGES[stage]
+        a0, a1, a2, a3, a4, a5 = a[0], a[1], a[2], a[3], a[4], a[5]
+        for i in range(len(y)):
+            rise = a0 * k[0, i] if stage >= 0 else 0.0
+            rise += (a1 * k[1, i] if stage > 0 else 0.0) + (a2 * k[2, i] if stage > 1 else 0.0)
+            rise += (a3 * k[3, i] if stage > 2 else 0.0) + (a4 * k[4, i] if stage > 3 else 0.0)
+            w.point[i] = y[i] + h * (rise + (a5 * k[5, i] if stage > 4 else 0.0))
+        t = z[TIME] + (h * _NODES[stage] if stage >= 0 else 0.0)
+        derive(m, w, z, p, t, k[stage + 1])
+        is_finite = True
+        for i in range(len(y)):
+            is_finite &= abs(k[stage + 1, i] + w.point[i]) < np.inf
+        if not is_finite:
+            note_trouble(m, w, z, t)
+            return np.inf
+        w.span[2] = 1
+        if stage in (1, 2, 5) and not w.left[0] and is_out_of_band(w):
+            w.left[0] = _NODES[stage]
+    worst = 0.0
+    for i in range(len(y)):
+        error = 0.0
+        for j in range(7):
+            error += _ERROR[j] * k[j, i]
+        w.largest[i] = max(w.largest[i], abs(y[i]))
+        if error == 0:
+            continue
+        # A variable that has died away holds only rounding, which no step could make smaller.
+        rounding = 1e-14 * w.largest[i] / m.tolerance if i else 0.0
+        size = max(abs(y[i]), abs(w.point[i]), abs(h * k[0, i]), rounding, 1e-300)
+        worst = max(worst, abs(h * error) / size)
+    return worst / m.tolerance
+
+
+@lean_kernel
+def _fit_dense(m: Compiled, w: Work, z: Floats, h: float) -> None:
+    k = w.slopes
+    w.span[0], w.span[1] = z[TIME], h
+    for i in range(len(w.point)):
+        rise = bend = 0.0
+        for j in range(7):
+            rise += (_STAGES[5, j] if j < 6 else 0.0) * k[j, i]
+            bend += _DENSE[j] * k[j, i]
+        w.dense[0, i], w.dense[1, i] = z[HAZARD + i], h * rise
+        w.dense[2, i] = h * (k[0, i] - rise)
+        w.dense[3, i] = h * (2 * rise - k[0, i] - k[6, i])
+        w.dense[4, i] = h * bend
+
+
+@lean_kernel
+def _dense_value(d: Floats, i: int, share: float) -> float:
+    rest = 1 - share
+    bend = d[2, i] + share * (d[3, i] + rest * d[4, i])
+    return float(d[0, i] + share * (d[1, i] + rest * bend))
+
+
+@lean_kernel
+def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> float:
+    """Put the process at that `share` of the last step into `w.point`, and give the time."""
+    for i in range(len(w.point)):
+        w.point[i] = _dense_value(w.dense, i, share)
+    t = w.span[0] + share * w.span[1]
+    read(m, z, p, t, w.point)
+    return float(t)
+
+
+@lean_kernel
+def value_at(m: Compiled, w: Work, z: Floats, p: Floats, function: int, share: float) -> float:
+    if function == ON_HAZARD:
+        return float(_dense_value(w.dense, 0, share))
+    t = interpolate(m, w, z, p, share)
+    return float(ask(function, t, w.point[1:], z[m.states_at :], p))
+
+
+@lean_subroutine
+def locate(
+    m: Compiled,
+    w: Work,
+    z: Floats,
+    p: Floats,
+    function: int,
+    level: float,
+    before: float,
+    after: float,
+) -> float:
+    """The share of the last step, just on the side of `after`, at which a function crosses
+    `level`. False position, with every third guess a bisection for functions that jump."""
+    low, high = (
+        value_at(m, w, z, p, function, before) - level,
+        value_at(m, w, z, p, function, after) - level,
+    )
+    rising = high > 0
+    if (low > 0) == rising:
+        return before
+    precision = max(1e-11 * m.mission_time / w.span[1], 1e-14)
+    for guess in range(200):
+        if after - before <= precision:
+            break
+        share = before + (after - before) * (low / (low - high) if guess % 3 < 2 and low else 0.5)
+        share = (
+            min(max(share, before + precision / 2), after - precision / 2)
+            if np.isfinite(share)
+            else (before + after) / 2
+        )
+        value = value_at(m, w, z, p, function, share) - level
+        if (value > 0) == rising:
+            after, high = share, value
+        else:
+            before, low = share, value
+    return after
+
+
+@lean_kernel
+def _first_crossing(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> tuple[float, int]:
+    """Conditions are looked at in the middle and at the end of the step."""
+    states, ready = z[m.states_at :], z[m.ready_at : m.due_at]
+    for half in range(2):
+        before, share, ending = half / 2, (half + 1) / 2, FLOWING
+        t = interpolate(m, w, z, p, share)
+        if w.point[0] > limit:
+            share, ending = (
+                locate(m, w, z, p, np.int64(ON_HAZARD), limit, before, share),
+                HAZARD_REACHED,
+            )
+            t = interpolate(m, w, z, p, share)
+        for index in range(len(m.triggers)):
+            if (
+                ready[index]
+                and not ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0
+            ):
+                share, ending = (
+                    locate(m, w, z, p, m.triggers[index, CONDITION], 0.0, before, share),
+                    TRIGGERED,
+                )
+                t = interpolate(m, w, z, p, share)
+        for index in range(len(m.triggers)):
+            if not ready[index]:
+                ready[index] = ask(m.triggers[index, CONDITION], t, w.point[1:], states, p) <= 0
+        if ending != FLOWING:
+            return share, ending
+    return 1.0, FLOWING
+
+
+@lean_subroutine
+def advance(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float) -> int:
+    """One step, cut short at `until`, where a trigger fires or where the hazard passes `limit`."""
+    stop = min(m.mission_time, until)
+    for index in range(m.actions):
+        stop = min(stop, z[m.due_at + index])
+    shortest = 1e-11 * m.mission_time
+    while True:
+        wanted = min(z[STEP], m.longest_step)
+        h = min(wanted, stop - z[TIME])
+        error = _attempt(m, w, z, p, h)
+        # At the shortest step a finite error is a jump in the equations, and is stepped over.
+        if error <= 1 or (h <= shortest and error < np.inf):
+            break
+        if h <= shortest:
+            return STUCK
+        z[STEP] = h * max(0.9 * error**-0.2, 0.1)
+    z[STEP] = max(h * min(0.9 * (error + 1e-12) ** -0.2, 5.0), wanted if h < wanted else shortest)
+    _fit_dense(m, w, z, h)
+    share, ending = _first_crossing(m, w, z, p, limit)
+    arrived = share == 1 and h == stop - z[TIME]
+    z[TIME] = stop if arrived else w.span[0] + share * h
+    copy(w.point, z[HAZARD : m.states_at])
+    copy(w.slopes[6], w.slopes[0])
+    return int(TRIGGERED if arrived and ending == FLOWING else ending)

@@ -1,0 +1,1 @@
+"""What the engines share: compiled kernels, random streams, caches and graph walks."""

@@ -1,0 +1,1 @@
+"""What stored results say, in words and tables."""

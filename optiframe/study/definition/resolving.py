@@ -1,0 +1,312 @@
+"""Resolving a study against its problem, with every fault found in one pass."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from optiframe.core.arrays import Floats
+from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.goals import Constraint, Goal, Objective
+from optiframe.core.metrics import Metric
+from optiframe.core.statistics import Statistic
+from optiframe.inputs.code.file_tracking import tracking_files
+from optiframe.inputs.expressions import comparisons
+from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
+from optiframe.inputs.sections.uncertain import DistributionSection
+from optiframe.inputs.yaml_file import Document, Place
+from optiframe.optimisers.base import Optimiser, Task
+from optiframe.store.columns import RESERVED
+from optiframe.study.definition.optimiser_options import make_optimiser
+from optiframe.study.definition.study_file import StudyFile
+from optiframe.study.evaluation.evaluator import Blueprint, Evaluator
+from optiframe.study.evaluation.recipe import LoadedProblem, Recipe, read_document
+from optiframe.study.uncertainty.sampling import Sampling
+
+_AMERICAN = {"minimise": "minimize", "maximise": "maximize", "optimisers": "optimizers"}
+_LEAST_IN_A_TAIL = 5  # samples
+_FAR = 0.02
+
+
+@dataclass(frozen=True)
+class Study:
+    """`named` gives the place at which the study first names each metric."""
+
+    document: Document
+    file: StudyFile
+    evaluator: Evaluator
+    task: Task
+    optimisers: Mapping[str, Optimiser]
+    baselines: Mapping[str, Floats]
+    named: Mapping[str, Place]
+    inputs: frozenset[Path]
+
+    @property
+    def title(self) -> str:
+        stem = self.document.file.stem if self.document.file else "Study"
+        return self.file.title or self.evaluator.model.file.title or stem
+
+    def metric(self, name: str) -> Metric:
+        return _metric(self.evaluator.model, self.task.statistics, name)
+
+    def budget(self, optimiser: Optimiser) -> int | None:
+        """The evaluations that it may spend; None for no limit."""
+        if self.file.budget.evaluations or self.file.budget.seconds:
+            return self.file.budget.evaluations
+        if optimiser.finishes(self.task):
+            return None
+        return min(each.default_budget for each in self.optimisers.values())
+
+    @property
+    def sampled_metrics(self) -> list[str]:
+        """Those of the goal's metrics that the uncertain inputs may reach."""
+        statistics, sampler = self.task.statistics, self.evaluator.sampler
+        return [
+            name
+            for name in (self.task.goal.metric_names if sampler.uncertain else ())
+            if sampler.dependence.get(statistics[name].of if name in statistics else name, True)
+        ]
+
+    @property
+    def search_sampling(self) -> Sampling:
+        """Wide where the study asks about a tail in which a search would have too few samples."""
+        statistics, goal = self.task.statistics, self.task.goal
+        tails = [
+            statistics[name].level
+            for name in goal.metric_names
+            if name in statistics and statistics[name].kind in ("quantile", "mean_beyond")
+        ]
+        tails += [
+            each.limit
+            for each in goal.constraints
+            if (statistic := statistics.get(each.metric.name)) and statistic.kind == "probability"
+        ]
+        count = self.evaluator.sampler.count(final=False)
+        is_far = any(min(tail, 1 - tail) < min(_LEAST_IN_A_TAIL / count, _FAR) for tail in tails)
+        return "wide" if is_far else "plain"
+
+    def check_returned(self, metrics: list[str]) -> None:
+        """For a model whose metrics were not known until it ran."""
+        faults = [
+            self.document.fault(place, unknown("metric", name, metrics))
+            for name, place in self.named.items()
+            if name not in metrics
+        ]
+        if faults:
+            raise InputError(*faults)
+
+
+def is_study(document: Document) -> bool:
+    return (
+        "kind" not in document.data
+        and "function" not in document.data
+        and any(
+            key in document.data
+            for key in ("problem", "minimise", "minimize", "maximise", "maximize")
+        )
+    )
+
+
+def load_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
+    if "kind" in document.data and "problem" not in document.data:
+        cause = (
+            "is a problem, not a study; a study names it with 'problem:' and says what to minimise"
+        )
+        raise InputError(Fault(cause, document.file))
+    return _Resolver(document).study(overrides or {})
+
+
+def _metric(model: LoadedProblem, statistics: Mapping[str, Statistic], name: str) -> Metric:
+    if name not in statistics:
+        return model.metric(name)
+    if statistics[name].kind == "probability":
+        return Metric(name, estimated=True)
+    return replace(model.metric(statistics[name].of), name=name, estimated=True, complement=None)
+
+
+class _AnyName(dict[str, None]):
+    """The metrics of a model that has not run yet: whatever looks like a name may be one."""
+
+    def __contains__(self, name: object) -> bool:
+        return bool(re.match(r"[^\W\d]", str(name)))
+
+
+class _Resolver:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.faults: list[Fault] = []
+        self.named: dict[str, Place] = {}
+        self.file = self._readable_part()
+
+    def _readable_part(self) -> StudyFile:
+        """The study without its faulty keys, so that the rest can still be checked."""
+        try:
+            return validate(self.document, StudyFile)
+        except InputError as error:
+            self.faults += error.faults
+        data = {"problem": None}
+        for key, value in self.document.data.items():
+            try:
+                validate(Document({"problem": "", key: value}), StudyFile)
+                data[key] = value
+            except InputError:
+                continue
+        return validate(Document(data | {"problem": data["problem"] or ""}), StudyFile)
+
+    @contextmanager
+    def _at(self, key: str, *steps: str | int) -> Iterator[Place]:
+        """Note a fault in what the study has there, and go on."""
+        place = (_AMERICAN[key] if _AMERICAN.get(key) in self.document.data else key, *steps)
+        try:
+            yield place
+        except InputError as error:
+            self.faults += self.document.placed(error, *place)
+        except ValueError as error:
+            self.faults.append(self.document.fault(place, str(error)))
+
+    def study(self, overrides: Mapping[str, Any]) -> Study:
+        model = None
+        with tracking_files() as tracker, self._at("parameters"):
+            if recipe := self._recipe(overrides):
+                model = recipe.build()
+        with tracking_files() as optimiser_files:
+            optimisers = self._optimisers()
+        if not (self.file.minimise or self.file.maximise or self.faults):
+            self.faults.append(self.document.fault((), "name something to minimise or maximise"))
+        if model is None or recipe is None:
+            raise InputError(*in_file_order(self.faults))
+        statistics = self._statistics(model)
+        goal = self._goal(model, statistics)
+        baselines = self._baselines(model)
+        with self._at("fix"):
+            evaluator = Evaluator(
+                Blueprint(recipe, self.file.fix, statistics), model, tracker.folders
+            )
+        for name in model.problem.space:
+            if name in RESERVED:
+                cause = "is the name of a column of the results; call the variable something else"
+                self.faults.append(recipe.document.fault(("variables", name), cause))
+        if len(set(self.file.seeds)) < len(self.file.seeds):
+            self.faults.append(self.document.fault(("seeds",), "a seed is listed twice"))
+        if self.faults:
+            raise InputError(*in_file_order(self.faults))
+        uncertain = bool(evaluator.sampler.uncertain)
+        separable = None if uncertain else model.problem.separable
+        task = Task(
+            evaluator.space, goal, self.file.budget.evaluations, separable, statistics, uncertain
+        )
+        for index, (name, optimiser) in enumerate(optimisers.items()):
+            with self._at("optimisers", index):
+                if reason := optimiser.refusal(task):
+                    raise ValueError(f"{name} cannot handle this study: {reason}")
+        if self.faults:
+            raise InputError(*self.faults)
+        inputs = frozenset(tracker.inputs | optimiser_files.inputs)
+        return Study(
+            self.document, self.file, evaluator, task, optimisers, baselines, self.named, inputs
+        )
+
+    def _recipe(self, overrides: Mapping[str, Any]) -> Recipe | None:
+        given = self.file.problem
+        document = None
+        with self._at("problem"):
+            if isinstance(given, dict):
+                document = self.document.part("problem")
+            elif not isinstance(given, str | Path):
+                raise ValueError("must be a file's name, or a problem written in place")
+            elif given or not self.faults:
+                path = self.document.folder / str(given).replace("\\", "/")
+                try:
+                    document = read_document(path)
+                except InputError as error:
+                    if path.is_file():
+                        raise
+                    raise ValueError(str(error)) from None
+        if document is None:
+            return None
+        added: dict[str, Any] = {}
+        if self.file.uncertain:
+            added["uncertain"] = {**(document.data.get("uncertain") or {}), **self.file.uncertain}
+            self._check_uncertain(document)
+        if self.file.samples:
+            added["samples"] = self.file.samples.model_dump()
+        return Recipe(
+            replace(document, data=document.data | added), {**self.file.parameters, **overrides}
+        )
+
+    def _check_uncertain(self, problem: Document) -> None:
+        """A study may make one of the problem's parameters uncertain."""
+        known = [*keys_of(problem.data.get("parameters")), *keys_of(problem.data.get("uncertain"))]
+        known += [key for key, value in problem.data.items() if isinstance(value, int | float)]
+        for name in self.file.uncertain:
+            with self._at("uncertain", name):
+                if name not in known and "function" not in problem.data:
+                    raise ValueError(unknown("parameter", name, known))
+            validate(self.document.part("uncertain").part(name), DistributionSection)
+
+    def _optimisers(self) -> dict[str, Optimiser]:
+        found: dict[str, Optimiser] = {}
+        for index, section in enumerate(self.file.optimisers):
+            with self._at("optimisers", index):
+                name, optimiser = make_optimiser(
+                    section.name, section.model_extra or {}, self.document.folder
+                )
+                if (section.label or name) in found and not section.label and section.model_extra:
+                    name += f"({', '.join(f'{k}={v}' for k, v in section.model_extra.items())})"
+                if (section.label or name) in found:
+                    raise ValueError(f"'{section.label or name}' is listed twice; give one a label")
+                found[section.label or name] = optimiser
+        return found
+
+    def _known_metrics(
+        self, model: LoadedProblem, statistics: Mapping[str, Any]
+    ) -> dict[str, None]:
+        names = dict.fromkeys([*(each.name for each in model.problem.metrics), *statistics])
+        return names if model.problem.lists_every_metric else _AnyName(names)
+
+    def _statistics(self, model: LoadedProblem) -> dict[str, Statistic]:
+        found = {}
+        metrics = self._known_metrics(model, {})
+        for name, section in self.file.statistics.items():
+            with self._at("statistics", name):
+                if not (model.problem.uncertain or model.source.document.data.get("uncertain")):
+                    raise ValueError("the problem has no uncertain inputs to take a statistic over")
+                if name in list(metrics) or name in model.problem.space or name in RESERVED:
+                    raise ValueError("this name is taken by a metric, a variable or a column")
+                found[name] = section.statistic(metrics, model.source.parameters)
+        return found
+
+    def _goal(self, model: LoadedProblem, statistics: Mapping[str, Statistic]) -> Goal:
+        given = self.document.data.get("statistics")
+        known = self._known_metrics(model, given if isinstance(given, dict) else {})
+        objectives, constraints = [], []
+        for key, names in (("minimise", self.file.minimise), ("maximise", self.file.maximise)):
+            for index, name in enumerate(names):
+                with self._at(key, index) as place:
+                    if name not in known:
+                        raise ValueError(unknown("metric", name, known))
+                    if name in self.named:
+                        raise ValueError(f"'{name}' is already an objective")
+                    self.named[name] = place
+                    objectives.append(
+                        Objective(_metric(model, statistics, name), key == "maximise")
+                    )
+        for index, text in enumerate(self.file.constraints):
+            with self._at("constraints", index) as place:
+                for name, relation, limit in comparisons(text, known, model.source.parameters):
+                    self.named.setdefault(name, place)
+                    constraints.append(
+                        Constraint(_metric(model, statistics, name), relation, limit)
+                    )
+        return Goal(tuple(objectives), tuple(constraints))
+
+    def _baselines(self, model: LoadedProblem) -> dict[str, Floats]:
+        found = {}
+        for name, values in self.file.baselines.items():
+            with self._at("baselines", name):
+                found[name] = model.problem.space.encode(values or {})
+        return found

@@ -1,0 +1,1 @@
+"""From a problem file to the metrics of a batch of designs."""

@@ -1,0 +1,176 @@
+"""From finished runs to the front that is published, with its baselines and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from optiframe.core.arrays import Floats, Integers, objects
+from optiframe.core.exhibits import Exhibit, Table, to_plain
+from optiframe.core.metrics import UPPER_BOUND
+from optiframe.core.space import Designs
+from optiframe.fronts.choosing import knee
+from optiframe.fronts.indicators import ObjectiveScale
+from optiframe.inputs.code.loading import describe_exception
+from optiframe.store import folder as files
+from optiframe.store import frames
+from optiframe.store.columns import ERROR, Columns, metric_names, take, warning_name, warning_of
+from optiframe.study.definition.resolving import Study
+from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.publishing.design_exhibits import design_exhibits
+from optiframe.study.publishing.finals import Finals, Verdict
+from optiframe.study.publishing.limits import surely_met
+from optiframe.study.publishing.replications import Evaluate
+from optiframe.study.publishing.shortlist import Finalists, is_exact
+from optiframe.study.rechecking import describe
+
+
+class Publisher:
+    """Writes every result but the evaluations and the report, and completes the manifest."""
+
+    def __init__(
+        self, study: Study, out: Path, manifest: dict[str, Any], evaluate: Evaluate
+    ) -> None:
+        self._study, self._out, self._manifest, self._evaluate = study, out, manifest, evaluate
+        self._goal, self._space = study.task.goal, study.task.space
+        # Searches use even seeds, so these random numbers are new to every design.
+        self._seed = 2 * min(record["seed"] for record in manifest["runs"]) + 1
+
+    def publish(self, runs: Sequence[Finalists]) -> None:
+        verdict = Finals(self._study, runs, self._evaluate, self._seed).verdict()
+        codes, columns = verdict.codes, dict(verdict.columns)
+        solvers = {
+            n[:-7]: columns.pop(n)
+            for n in list(columns)
+            if n.endswith("_solver") and n[:-7] in columns
+        }
+        columns = self._in_order(columns)
+        front = self._ranked(verdict.front, columns)
+        shown = {name: column for name, column in columns.items() if name != ERROR}
+        table = frames.to_table(Designs(self._space, codes), shown)
+        own_fronts = [self._ranked(rows, columns) for rows in verdict.own_fronts]
+        files.write_table(table.take(front), self._out / files.FRONT)
+        self._write_runs(runs, table, columns, own_fronts)
+        self._write_baselines()
+        scores = self._goal.choosing_scores(take(columns, front))
+        recommended = front[knee(scores)] if len(front) else None
+        self._write_exhibits(None if recommended is None else codes[[recommended]])
+        self._manifest |= {
+            "metrics": [asdict(self._study.metric(name)) for name in metric_names(columns)],
+            "methods": {
+                name: sorted(set(filter(None, each[front]))) for name, each in solvers.items()
+            },
+            "proven": is_exact(columns, self._goal)
+            and any(
+                run.is_exact and record.get("proven")
+                for run, record in zip(runs, self._manifest["runs"], strict=True)
+            ),
+            "nearest_miss": None if len(front) else self._describe_miss(verdict),
+            "undecided": verdict.undecided,
+            "final_seed": self._seed,
+        }
+
+    def _ranked(self, rows: Integers, columns: Columns) -> Integers:
+        return rows[np.lexsort(self._goal.losses(columns)[rows].T[::-1])]
+
+    def _in_order(self, columns: Columns) -> Columns:
+        """Objectives first, each metric with its error, method and warning."""
+        first = [each.metric.name for each in self._goal.objectives]
+        listed = [each.name for each in self._study.evaluator.model.problem.metrics]
+        names = dict.fromkeys([*first, *listed, *sorted(metric_names(columns)), ERROR])
+        ordered = []
+        for name in names:
+            ordered.append(name)
+            if f"{name}_se" in columns:
+                ordered += [f"{name}_se", f"{name}_method", warning_name(name, columns)]
+        return {name: columns[name] for name in ordered if name in columns}
+
+    def _write_runs(
+        self, runs: Sequence[Finalists], table: pa.Table, columns: Columns, fronts: list[Any]
+    ) -> None:
+        sizes = [len(rows) for rows in fronts]
+        names, seeds = (
+            objects([run.optimiser for run in runs]),
+            np.array([run.seed for run in runs]),
+        )
+        per_run = table.take(np.concatenate(fronts))
+        per_run = per_run.append_column("optimiser", pa.array(np.repeat(names, sizes), pa.string()))
+        per_run = per_run.append_column("seed", pa.array(np.repeat(seeds, sizes)))
+        files.write_table(per_run, self._out / files.RUN_FRONTS)
+        records = self._manifest["runs"]
+        comparison = {
+            key: [each[key] for each in records]
+            for key in ("optimiser", "seed", "evaluations", "seconds")
+        }
+        if len(self._goal.objectives) == 1:
+            values = columns[self._goal.objectives[0].metric.name]
+            comparison["best"] = [values[rows[0]] if len(rows) else np.nan for rows in fronts]
+        else:
+            scores = [self._goal.scores(columns)[rows] for rows in fronts]
+            objective_scale = ObjectiveScale.of(scores)
+            comparison["hypervolume"] = [objective_scale.hypervolume(each) for each in scores]
+        files.write_table(pa.table(comparison), self._out / files.COMPARISON)
+
+    def _write_baselines(self) -> None:
+        baselines = self._study.baselines
+        if not baselines:
+            (self._out / files.BASELINES).unlink(missing_ok=True)
+            return
+        designs = Designs(
+            self._study.evaluator.model.problem.space, np.array(list(baselines.values()))
+        )
+        columns = self._in_order(
+            self._evaluate(
+                designs.codes, Job(self._seed, final=True, narrowed=False, sampling="adaptive")
+            )
+        )
+        table = frames.to_table(designs, columns).add_column(
+            0, "baseline", pa.array(list(baselines))
+        )
+        files.write_table(table, self._out / files.BASELINES)
+
+    def _write_exhibits(self, recommended: Floats | None) -> None:
+        shown: list[Exhibit] = []
+        if recommended is not None:
+            design = Designs(self._space, recommended)
+            try:
+                shown = design_exhibits(self._study.evaluator, design, self._seed)
+            except Exception as error:  # a figure is not worth the study
+                cause = describe_exception(error)
+                shown = [Table("The model's own figures could not be made", ["cause"], [[cause]])]
+        files.write_json(to_plain(shown), self._out / files.EXHIBITS, indent=None)
+
+    def _describe_miss(self, verdict: Verdict) -> str:
+        if verdict.miss is None:
+            causes = [cause for cause in verdict.columns[ERROR] if cause]
+            return (
+                f"every design failed its final evaluation: {causes[0]}"
+                if causes
+                else "no design was evaluated"
+            )
+        columns = take(verdict.columns, np.array([verdict.miss]))
+        row = {name: column[0] for name, column in columns.items()}
+        limits = self._goal.constraints
+        if verdict.undecided:
+            missed = [each for each in limits if not surely_met([each], columns, 4)[0]]
+        else:
+            missed = [each for each in limits if not each.met(columns[each.metric.name])[0]]
+        broken = [f"{each}, with {_value_text(row, each.metric.name)}" for each in missed or limits]
+        design = describe(Designs(self._space, verdict.codes[[verdict.miss]]))
+        verb = "may break" if verdict.undecided else "breaks"
+        return f"The nearest miss {verb} {'; and '.join(broken)}. It is: {design}"
+
+
+def _value_text(row: dict[str, Any], name: str) -> str:
+    if row.get(f"{name}_method") == UPPER_BOUND:
+        text = f"{name} < {row[name]:.3g}"
+    elif error := row.get(f"{name}_se"):
+        text = f"{name} = {row[name]:.6g} ± {error:.2g}"
+    else:
+        text = f"{name} = {row[name]:.10g}"
+    return f"{text} ({warning})" if (warning := warning_of(row, name)) else text

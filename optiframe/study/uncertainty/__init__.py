@@ -1,0 +1,1 @@
+"""Statistics over uncertain inputs, by Latin hypercubes and importance sampling."""
