@@ -10,6 +10,7 @@ from tests.support import ROOT
 
 @pytest.fixture
 def reference():
+    """Other people's tree files, which the project does not hold."""
     folder = ROOT.parent / "shared" / "reference"
     if not folder.is_dir():
         pytest.skip("the reference answers in ../shared/reference are absent")

@@ -7,6 +7,7 @@ import optiframe
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
+REFERENCE = ROOT / "tests" / "reference"
 DOOR = ROOT / "problems" / "door" / "door.yaml"
 FYFFE = ROOT / "problems" / "fyffe" / "fyffe.yaml"
 

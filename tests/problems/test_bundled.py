@@ -9,7 +9,7 @@ from optiframe.inputs.code.loading import load_object
 from optiframe.inputs.yaml_file import read_yaml
 from optiframe.plants import simulate
 from optiframe.testing import check_problem
-from tests.support import DOOR, FYFFE, ROOT, agrees, close, rows_of, unreliability
+from tests.support import DOOR, FYFFE, REFERENCE, ROOT, agrees, close, rows_of, unreliability
 
 PROBLEMS, STUDIES = ROOT / "problems", ROOT / "studies"
 TANK = PROBLEMS / "heated_tank" / "heated_tank.yaml"
@@ -34,8 +34,8 @@ def test_problems_use_only_the_public_interface():
 
 
 @pytest.mark.parametrize("table", ["table8", "table9", "redundancy", "best_known_front"])
-def test_the_door_matches_storm(reference, table):
-    for row in rows_of(reference / "door" / f"{table}.csv"):
+def test_the_door_matches_storm(table):
+    for row in rows_of(REFERENCE / "door" / f"{table}.csv"):
         design = {name: value or None for name, value in row.items() if "." in name}
         parameters = {
             name: row[name] for name in ("mission_time", "monitoring_rate") if name in row
@@ -71,9 +71,9 @@ def test_door_redundancy_gives_the_eight_cost_levels(tmp_path):
     ]
 
 
-def test_the_door_study_matches_the_best_known_front(reference, tmp_path):
+def test_the_door_study_matches_the_best_known_front(tmp_path):
     front = optiframe.run(STUDIES / "door.yaml", out=tmp_path).front
-    for row in rows_of(reference / "door" / "best_known_front.csv"):
+    for row in rows_of(REFERENCE / "door" / "best_known_front.csv"):
         assert (
             front.query(f"cost <= {row['cost']}")["unreliability"].min()
             <= float(row["unreliability"]) + 0.001
@@ -81,10 +81,10 @@ def test_the_door_study_matches_the_best_known_front(reference, tmp_path):
     assert not front["unreliability_se"].any()
 
 
-def test_exact_gives_fyffes_optima_and_front(reference, tmp_path):
+def test_exact_gives_fyffes_optima_and_front(tmp_path):
     front = optiframe.run(STUDIES / "fyffe_three_objectives.yaml", out=tmp_path).front
     points = front.drop_duplicates(["cost", "weight"]).sort_values(["cost", "weight"])
-    expected = pd.read_csv(reference / "redundancy" / "fyffe_front_3obj.csv").sort_values(
+    expected = pd.read_csv(REFERENCE / "redundancy" / "fyffe_front_3obj.csv").sort_values(
         ["cost", "weight"]
     )
     assert len(points) == 4184
@@ -93,7 +93,7 @@ def test_exact_gives_fyffes_optima_and_front(reference, tmp_path):
         expected[["cost", "weight", "reliability"]],
         rtol=1e-12,
     )
-    for row in rows_of(reference / "redundancy" / "fyffe_optima.csv"):
+    for row in rows_of(REFERENCE / "redundancy" / "fyffe_optima.csv"):
         limits = ["cost <= 130", f"weight <= {row['weight_limit']}"]
         found = optiframe.run(
             {"problem": str(FYFFE), "maximise": "reliability", "constraints": limits}
@@ -110,9 +110,21 @@ def test_the_heated_tank_matches_the_independent_simulation(estimator):
         )
 
 
-def test_a_reliable_tank_still_gives_each_outcome_to_5_percent():
-    for each in optiframe.evaluate(TANK, None, {"rate_scale": 0.001}).metrics.values():
-        assert each.method == "simulation" and 0 < each.standard_error < 0.025 * each.value
+def test_a_reliable_tank_matches_its_leading_terms():
+    """Overheating takes one failure: the valve sticks shut, the level rises to 8, the pumps stop,
+    and the tank boils within a day. Overflow takes two failures, and dry-out three."""
+    found, rarer = (
+        optiframe.evaluate(TANK, None, {"rate_scale": scale}).metrics for scale in (1e-4, 1e-5)
+    )
+    above_20 = 30.9261 - 20
+    pace = (3.0295 * math.exp(0.05756 * above_20) + 0.7578 * math.exp(-0.2301 * above_20)) / 3.7873
+    to_boil = 1 / 1.5 + (100 - 30.9261) * 8 / 23.88915
+    truth, hot = 1e-5 * 1.5625e-3 * pace * (1000 - to_boil), rarer["overheating"]
+    assert abs(hot.value - truth) < 4 * hot.standard_error + 1e-3 * truth
+    for name, failures in {"overheating": 1, "overflow": 2, "dry_out": 3}.items():
+        errors = [each[name].standard_error / each[name].value for each in (found, rarer)]
+        ratio = found[name].value / rarer[name].value / 10**failures
+        assert max(errors) < 0.025 and abs(ratio - 1) < 4 * math.hypot(*errors) + 0.01
 
 
 def test_both_estimators_agree_on_the_cooler():

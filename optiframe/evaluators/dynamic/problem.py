@@ -18,9 +18,9 @@ from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.plant_problem import PlantFile, PlantProblem
-from optiframe.evaluators.dynamic.estimates import Row, estimates
 from optiframe.inputs.sections.schema import Count, Positive
 from optiframe.inputs.sections.source import SamplesSection, Source
+from optiframe.reliability.hybrid.estimates import Row, estimates
 from optiframe.reliability.hybrid.model.diagnosis import PlantFault, catching_raised, diagnose
 from optiframe.reliability.hybrid.monte_carlo.checks import Findings
 from optiframe.reliability.hybrid.monte_carlo.importance_map import Advice

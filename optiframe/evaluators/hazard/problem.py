@@ -13,10 +13,10 @@ from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.plant_problem import PlantFile, PlantProblem
-from optiframe.evaluators.dynamic.estimates import derived
 from optiframe.evaluators.hazard.scenario import ACCIDENT, TOLERANCE, Scenario
 from optiframe.inputs.sections.schema import Names, Positive
 from optiframe.inputs.sections.source import Source
+from optiframe.reliability.hybrid.estimates import derived
 from optiframe.reliability.hybrid.model.diagnosis import PlantFault
 
 _MEASURES = ("peak", "time_above", "warning_time")

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import optiframe
-from tests.support import close, refusal, rows_of, unreliability
+from tests.support import REFERENCE, close, refusal, rows_of, unreliability
 
 
 @pytest.fixture
@@ -98,8 +98,8 @@ def test_a_bad_table_is_refused_by_place(problem, table, cause):
     assert cause in refusal(optiframe.check, problem(table))
 
 
-def test_exact_gives_the_k_out_of_n_optima(reference):
-    folder = reference / "redundancy"
+def test_exact_gives_the_k_out_of_n_optima():
+    folder = REFERENCE / "redundancy"
     made = {
         "kind": "redundancy",
         "components": str(folder / "kofn_components.csv"),
@@ -115,8 +115,8 @@ def test_exact_gives_the_k_out_of_n_optima(reference):
         assert np.isclose(found.front["reliability"], float(row["reliability"]), rtol=1e-10).any()
 
 
-def test_exact_gives_the_standby_optima(reference):
-    folder = reference / "redundancy"
+def test_exact_gives_the_standby_optima():
+    folder = REFERENCE / "redundancy"
     made = {
         "kind": "redundancy",
         "components": str(folder / "standby_components.csv"),
