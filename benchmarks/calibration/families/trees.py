@@ -160,6 +160,17 @@ def ageing_tree(seed):
     return Number.of(truth, unreliability(given, seed), truth_error=1e-5 * truth)
 
 
+def fails_with_top(history, order, name):
+    """Whether one failure leads to both: a trigger and its dependents share an instant."""
+    replay = brute_force.History(history.tree, {}).after([])
+    for event in order:
+        was_sound = replay.times[name] == math.inf
+        if replay.times[event] == math.inf:
+            replay = replay.after([event]).with_dependents()
+        if replay.times["top"] < math.inf:
+            return was_sound and replay.times[name] < math.inf
+
+
 def importance(seed):
     """The Birnbaum importance or the failure criticality index of one event."""
     rng = np.random.default_rng([seed, 4])
@@ -170,7 +181,7 @@ def importance(seed):
     total = sum(chance for chance, _, _ in failing)
     ends, lasts = laws[name].cdf(1), laws[name].sf(1)
     if seed % 2 or lasts < 1e-200:
-        truth = sum(p for p, _, history in failing if history.times[name] == history.times["top"])
+        truth = sum(p for p, order, history in failing if fails_with_top(history, order, name))
         truth, (value, error), scale = truth / total, measures[:2], 1.0
     else:
         with_it = sum(p for p, order, _ in failing if name in order) / ends
