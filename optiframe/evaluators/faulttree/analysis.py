@@ -57,11 +57,16 @@ def criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, M
         failed = times[0] < np.inf
         scale = scale or float(weights[failed].max(initial=0))
         powers = (weights[failed, None] / (scale or 1)) ** [1, 2]
-        top = times[0, failed]
         total += powers.sum(axis=0)
-        # Each round of dependents fails one step of the number line after its trigger.
-        instant = np.spacing(top) * min(len(graph.triggers), 32)
-        by_node += (np.abs(times[:, failed] - top) <= instant) @ powers
+        top = np.where(failed, times[0], np.nan)
+        if graph.triggers:  # each round of dependents fails one step of the number line later
+            together = np.abs(times - top) <= np.spacing(top) * min(len(graph.triggers), 32)
+        else:
+            together = times == top
+        if (powers == 1).all():
+            by_node += np.count_nonzero(together, axis=1)[:, None]
+        else:
+            by_node += together[:, failed] @ powers
     if total[0] ** 2 <= _LEAST_FAILURES * total[1]:
         return {}
     share = by_node[:, 0] / total[0]
