@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks schemas
+.PHONY: run test lint benchmarks reference schemas
 
 run: .venv/installed
 	$(BIN)/optiframe run studies/door.yaml
@@ -18,8 +18,8 @@ lint: .venv/installed-lint
 benchmarks: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks
 
-schemas: .venv/installed
-	$(BIN)/python -m optiframe.study.definition.schemas schemas
+reference schemas: .venv/installed
+	$(BIN)/python -m tools.reference
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "optiframe needs Python 3.11 or later; try make PYTHON=python3.11")'

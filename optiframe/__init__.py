@@ -9,18 +9,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from optiframe.api.examples import init
-    from optiframe.api.monitoring import monitor
-    from optiframe.api.problems import check, evaluate
-    from optiframe.api.results import Results, compare, export, load
+    from optiframe.api.model import Model
+    from optiframe.api.monitoring import Monitored, monitor
+    from optiframe.api.problems import Checked, Evaluation, Value, check, evaluate
+    from optiframe.api.results import Comparison, Results, compare, export, load
     from optiframe.api.running import run
-    from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError, OptiframeWarning
+    from optiframe.core.errors import (
+        Fault,
+        InputError,
+        NoFeasibleDesign,
+        OptiframeError,
+        OptiframeWarning,
+    )
 
 __all__ = [
+    "Checked",
+    "Comparison",
+    "Evaluation",
+    "Fault",
     "InputError",
+    "Model",
+    "Monitored",
     "NoFeasibleDesign",
     "OptiframeError",
     "OptiframeWarning",
     "Results",
+    "Value",
     "check",
     "compare",
     "evaluate",
@@ -33,11 +47,18 @@ __all__ = [
 
 _HOMES = {
     "api.examples": ("init",),
-    "api.monitoring": ("monitor",),
-    "api.problems": ("check", "evaluate"),
-    "api.results": ("Results", "compare", "export", "load"),
+    "api.model": ("Model",),
+    "api.monitoring": ("Monitored", "monitor"),
+    "api.problems": ("Checked", "Evaluation", "Value", "check", "evaluate"),
+    "api.results": ("Comparison", "Results", "compare", "export", "load"),
     "api.running": ("run",),
-    "core.errors": ("InputError", "NoFeasibleDesign", "OptiframeError", "OptiframeWarning"),
+    "core.errors": (
+        "Fault",
+        "InputError",
+        "NoFeasibleDesign",
+        "OptiframeError",
+        "OptiframeWarning",
+    ),
 }
 
 

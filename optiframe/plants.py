@@ -1,6 +1,6 @@
 """What a plant is written with. See docs/dynamic.md and docs/hazard.md."""
 
-from optiframe.evaluators.hazard.scenario import Scenario, simulate
+from optiframe.evaluators.hazard.scenario import Crossing, Scenario, simulate
 from optiframe.reliability.hybrid.model.plant import Plant
 
-__all__ = ["Plant", "Scenario", "simulate"]
+__all__ = ["Crossing", "Plant", "Scenario", "simulate"]

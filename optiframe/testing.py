@@ -80,10 +80,18 @@ _STUDIES: dict[str, dict[str, Any]] = {
 
 
 def check_optimiser(optimiser: Any, *, budget: int = 120) -> list[str]:
-    """`optimiser` is an Optimiser, its class, or what a study would list. It must refuse each
-    trial study or else propose valid designs, end, and repeat itself for the same seed.
+    """Try an optimiser on small studies. It must refuse each or else propose valid designs, end,
+    and repeat itself for the same seed.
 
-    Returns the names of the trials that it accepted; refusing them all is a failure.
+    Args:
+        optimiser: An `Optimiser`, its class, or what a study would list.
+        budget: The evaluations of each trial.
+
+    Returns:
+        The names of the trials that it accepted.
+
+    Raises:
+        AssertionError: It broke a promise, which the message names, or refused every trial.
     """
     accepted = []
     for name, study in _STUDIES.items():
@@ -113,8 +121,17 @@ def _evaluations(study: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def check_problem(problem: str | PathLike[str] | Mapping[str, Any], *, designs: int = 6) -> None:
-    """`problem` is a problem file, or a dict with the same keys. On random designs it must give
-    every metric that it lists, the same for one seed whatever else is in the batch."""
+    """Try a problem on random designs. It must give every metric that it lists, the same for one
+    seed whatever else is in the batch, and any stages must add up to the same.
+
+    Args:
+        problem: A problem file, or a dict with the same keys.
+        designs: How many to try.
+
+    Raises:
+        AssertionError: It broke a promise, which the message names.
+        InputError: The file is faulty.
+    """
     built = Recipe(document_of(problem)).build().problem
     space = built.space
     batch = Designs(space, space.canonical(space.sample(np.random.default_rng(0), designs)))

@@ -39,7 +39,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert language in ("bash", "text"), "an example is neither saved nor run"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("docs/reference/*.md"))], ids=lambda page: page.stem
+)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text()):
         path = page.parent / target if target else page

@@ -11,9 +11,16 @@ _FOLDERS = ("problems", "studies", "schemas")
 
 
 def init(folder: str | PathLike[str]) -> list[Path]:
-    """Copy the bundled problems, studies and schemas into `folder`, and list the new files.
+    """Copy the bundled problems, studies and schemas into a folder.
 
-    Nothing is written if that would overwrite a file that differs.
+    Args:
+        folder: Where to put them. It is made if it does not exist.
+
+    Returns:
+        The files that are new.
+
+    Raises:
+        InputError: A file there differs, in which case nothing is copied; or one cannot be written.
     """
     package = Path(__file__).parents[1]
     root = package / "bundled" if (package / "bundled").is_dir() else package.parent  # a checkout

@@ -16,8 +16,17 @@ from optiframe.review.html.contingency import write_contingency_map
 
 @dataclass(frozen=True)
 class Monitored:
-    """`hazards` is the state at the last row, the most urgent first; `near_misses` are ranked from
-    the closest. Times are the log's own or, for timestamps, seconds from `origin`."""
+    """What `monitor` found. Times are the log's own or, for timestamps, seconds from `origin`.
+
+    Attributes:
+        hazards: Each hazard at its last reading, the most urgent first: `name`, `level`, `time`,
+            `rate`, `time_to_accident`, the `_error` of those two, and the `window` fitted.
+        crossings: Each passing of a threshold, in order: `hazard`, `threshold`, `time`, `rising`,
+            and `in_gap` where it fell in a gap in the log.
+        near_misses: The spells above the lowest threshold that stayed below 1, the closest first:
+            `hazard`, `peak`, `time`, `duration` and `ongoing`.
+        origin: The timestamp of time 0, or None if the log's times are numbers.
+    """
 
     hazards: pd.DataFrame
     crossings: pd.DataFrame
@@ -36,10 +45,29 @@ def monitor(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Monitored:
-    """Hazard levels and time to accident from a table whose first column is time.
+    """Hazard levels and time to accident, (1 - H) / (dH/dt), from a log.
 
-    Slopes are fitted over the last `window` of time, or by default over as long as the level has
-    been steady. `out` names a page for the temporal contingency map.
+    Args:
+        log: A CSV file or workbook. Its first column is time, and the others are hazard levels.
+        thresholds: The levels whose crossings are listed, each between 0 and 1.
+        window: The time over which a slope is fitted. By default, as long as the level has been
+            steady.
+        out: A page to write the temporal contingency map to. By default none is written.
+        day_first: Whether 01/02/2024 is in February, where the log does not show it.
+        decimal: The decimal mark, "." or ",", where the log does not show it.
+        encoding: The encoding of a file that is not Unicode.
+        sheet: The sheet of a workbook with several.
+
+    Returns:
+        A `Monitored`.
+
+    Raises:
+        InputError: The log cannot be read, or can be read in two ways; or an argument is out of
+            range.
+
+    Source:
+        Favarò and Saleh (2016), "Toward Risk Assessment 2.0: Safety Supervisory Control and
+        Model-based Hazard Monitoring for Risk-informed Safety Interventions".
     """
     if not thresholds or not all(0 < each < 1 for each in thresholds):
         raise InputError("each threshold must be between 0 and 1, where 1 is the accident")

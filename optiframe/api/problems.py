@@ -9,13 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, OptiframeError, OptiframeWarning
 from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.metrics import EXACT
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
 from optiframe.inputs.yaml_file import Document
-from optiframe.store.columns import ERROR, metric_names, warning_of
+from optiframe.store.columns import ERROR, Columns, metric_names, warning_of
 from optiframe.study.definition.resolving import Study, is_study, load_study
 from optiframe.study.evaluation.evaluator import Blueprint, Evaluator, Job
 from optiframe.study.evaluation.recipe import Recipe, read_document
@@ -26,8 +27,16 @@ Given = str | PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Value:
-    """`method` is exact, simulation or upper_bound; `solver` may say more, in words. `warning`
-    says, unless it is empty, why the value may be further out than its error."""
+    """One metric of one design.
+
+    Attributes:
+        value: The number.
+        standard_error: Its sampling error; 0 if it is exact.
+        method: "exact", "simulation", or "upper_bound": a 95% bound, where no failure was seen.
+        solver: How it was found, in words; it may be empty.
+        unit: Its label; it may be empty.
+        warning: Why the value may be further out than its error; otherwise empty.
+    """
 
     value: float
     standard_error: float
@@ -39,7 +48,13 @@ class Value:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`design` is as results hold it, with None for an inactive variable."""
+    """What `evaluate` found.
+
+    Attributes:
+        design: Each variable's value as results hold it, with None for an inactive one.
+        metrics: A `Value` for each metric and statistic, by name.
+        analysis: Each `Figure` and `Table` (see `optiframe.plugins`) that `analyse` asked for.
+    """
 
     design: dict[str, Any]
     metrics: dict[str, Value]
@@ -48,7 +63,14 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Checked:
-    """`size` counts the distinct designs; it is None for a continuum."""
+    """What `check` found in a valid file.
+
+    Attributes:
+        variables: The variables' names.
+        metrics: The names of the metrics and statistics.
+        size: The number of distinct designs; None for a continuum.
+        tables: What the command prints, as `Table` objects of `optiframe.plugins`.
+    """
 
     variables: Sequence[str]
     metrics: Sequence[str]
@@ -60,12 +82,17 @@ def document_of(given: Given) -> Document:
     return Document(dict(given)) if isinstance(given, Mapping) else read_document(Path(given))
 
 
-def _load(given: Given, parameters: Mapping[str, Any]) -> tuple[Evaluator, Study | None]:
+def load_evaluator(given: Given, parameters: Mapping[str, Any]) -> tuple[Evaluator, Study | None]:
     document = document_of(given)
     if is_study(document):
         study = load_study(document, parameters)
         return study.evaluator, study
     return Blueprint(Recipe(document, parameters)).build(), None
+
+
+def final_columns(evaluator: Evaluator, codes: Floats, seed: int) -> Columns:
+    """Results of the quality to publish, for codes in the problem's own space."""
+    return evaluator(codes, Job(seed, final=True, narrowed=False, sampling="adaptive")).columns
 
 
 def evaluate(
@@ -77,17 +104,31 @@ def evaluate(
     analyse: bool = False,
     write: str | PathLike[str] | None = None,
 ) -> Evaluation:
-    """One design of a problem, a study's problem, or a bare fault tree.
+    """Evaluate one design, at the quality that is published. For many, use `Model`.
 
-    A variable that `design` leaves out takes its default. `analyse` adds the model's own figures
-    and tables, and `write` saves the design's fault tree as .dft or .xml.
+    Args:
+        problem: A problem, a study or a bare fault tree (.dft or .xml), as a file; or a dict with a
+            file's keys.
+        design: Values by variable. One left out takes its default, or its value under a study's
+            `fix`.
+        parameters: Values in place of the problem's own. One for an uncertain input pins it.
+        seed: Fixes the random numbers of simulated metrics.
+        analyse: Whether to add the model's own figures and tables, such as importance measures.
+        write: A .dft or .xml file to save the design's fault tree in.
+
+    Returns:
+        An `Evaluation`. A value in doubt also issues an `OptiframeWarning`.
+
+    Raises:
+        InputError: The file, the design or a parameter is faulty.
+        OptiframeError: The model fails for this design.
     """
     given = dict(design or {})
-    evaluator, _ = _load(problem, parameters or {})
+    evaluator, _ = load_evaluator(problem, parameters or {})
     if pinned := {
         name: given.pop(name) for name in list(given) if name in evaluator.sampler.uncertain
     }:
-        evaluator, _ = _load(problem, {**(parameters or {}), **pinned})
+        evaluator, _ = load_evaluator(problem, {**(parameters or {}), **pinned})
     model = evaluator.model
     fixed = Designs(evaluator.space, evaluator.space.default[None])
     designs = model.problem.space.designs(
@@ -101,8 +142,7 @@ def evaluate(
             )
     if write is not None:
         model.problem.write(designs.rows()[0], Path(write))
-    job = Job(seed, final=True, narrowed=False, sampling="adaptive")
-    columns = evaluator(designs.codes, job).columns
+    columns = final_columns(evaluator, designs.codes, seed)
     if cause := columns[ERROR][0]:
         raise OptiframeError(
             str(Fault(f"the evaluation failed: {cause}", model.source.document.file))
@@ -130,9 +170,20 @@ def evaluate(
 
 
 def check(file: Given) -> Checked:
-    """Validate a study or a problem. A Python model whose metrics cannot be read from its source
-    is evaluated once, to learn them."""
-    evaluator, study = _load(file, {})
+    """Validate a study or a problem.
+
+    A Python model whose metrics cannot be read from its source is evaluated once, to learn them.
+
+    Args:
+        file: A study, a problem or a bare fault tree, as a file; or a dict with a file's keys.
+
+    Returns:
+        A `Checked`.
+
+    Raises:
+        InputError: The file is faulty. It lists every fault found.
+    """
+    evaluator, study = load_evaluator(file, {})
     model, space = evaluator.model, evaluator.space
     names = [*(metric.name for metric in model.problem.metrics), *evaluator.blueprint.statistics]
     if not model.problem.lists_every_metric:

@@ -24,7 +24,14 @@ FilePath = str | PathLike[str]
 
 
 class Results:
-    """A finished study. `run` and `load` give one; it never needs the model."""
+    """A finished study. `run` and `load` give one; it never needs the model.
+
+    Args:
+        folder: Where the study stored its results.
+
+    Raises:
+        InputError: The folder holds no results that can be read.
+    """
 
     def __init__(self, folder: FilePath) -> None:
         self._stored = Stored(Path(folder))
@@ -34,30 +41,38 @@ class Results:
 
     @property
     def folder(self) -> Path:
+        """Where the results are stored."""
         return self._stored.folder
 
     @property
     def manifest(self) -> dict[str, Any]:
+        """A copy of manifest.json: the resolved study, the hashes of its inputs, and versions."""
         return copy.deepcopy(self._stored.manifest)
 
     @property
     def proven(self) -> bool:
+        """Whether the front is proven complete, and not only the best found."""
         return bool(self._stored.manifest["proven"])
 
     @property
     def front(self) -> pd.DataFrame:
+        """The Pareto front over all runs: a column for each variable and metric, and for an
+        estimate `<metric>_se`, `<metric>_method` and `<metric>_warning`."""
         return self._stored.front.copy()
 
     @property
     def baselines(self) -> pd.DataFrame:
+        """The study's named designs, with their names in `baseline`."""
         return self._stored.baselines.copy()
 
     @property
     def comparison(self) -> pd.DataFrame:
+        """For each optimiser and seed: `evaluations`, `seconds`, and `hypervolume` or `best`."""
         return read_frame(self.folder / files.COMPARISON)
 
     @property
     def evaluations(self) -> pd.DataFrame:
+        """Every evaluation of every run, with the values that the search saw."""
         return pd.concat(
             [self._stored.evaluations(run) for run in self._stored.runs], ignore_index=True
         )
@@ -70,15 +85,32 @@ class Results:
         where: str | Sequence[str] = (),
         weights: Mapping[str, float] | None = None,
     ) -> pd.Series:
-        """One design: the knee, the best in one metric, or the best by weights on the objectives.
+        """Pick one design: the knee of the front, unless one of the other ways is given.
 
-        `where` limits the choice first, as in `choose(minimise="cost", where="risk <= 1e-6")`.
+        Args:
+            minimise: The metric to have least of.
+            maximise: The metric to have most of.
+            where: Limits to apply first, such as "risk <= 1e-6". An estimate must meet them with
+                95% confidence.
+            weights: A weight for each objective, which is scaled to run from 0 to 1.
+
+        Returns:
+            The design's row. If the question pulls against the study's objectives, it may be any
+            feasible design that was evaluated.
+
+        Raises:
+            InputError: A name, limit or weight is faulty, or two ways of choosing are given.
+            NoFeasibleDesign: No stored design meets the limits.
+
+        Source:
+            The knee is that of Das (1999), "On characterizing the 'knee' of the Pareto curve based
+            on Normal-Boundary Intersection", Structural Optimization 18.
         """
         limits = [where] if isinstance(where, str) else where
         return choosing.choose(self._stored, minimise, maximise, limits, weights)
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the front on Matplotlib axes, new ones by default, and return them."""
+        """Draw the front on Matplotlib `axes`, new ones by default, and return them."""
         from optiframe.review.exports.pictures import draw_front
 
         if axes is None:
@@ -90,7 +122,17 @@ class Results:
 
 
 def load(folder: FilePath) -> Results:
-    """The results that a study stored in `folder`."""
+    """Open stored results, of this release or an earlier one. No model is run.
+
+    Args:
+        folder: Where a study stored them.
+
+    Returns:
+        The `Results`.
+
+    Raises:
+        InputError: The folder holds no results that can be read.
+    """
     return Results(folder)
 
 
@@ -99,14 +141,33 @@ def stored_of(results: Results | FilePath) -> Stored:
 
 
 def export(results: Results | FilePath, to: FilePath) -> Path:
-    """Write the front in the format of `to`'s extension."""
+    """Write the front for another tool.
+
+    Args:
+        results: `Results`, or their folder.
+        to: The file. Its extension gives the format: .csv, .xlsx, .json, .parquet, .md, .tex,
+            .html, .svg, .png or .pdf.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: The results cannot be read, or the extension is unknown.
+    """
     formats.export(stored_of(results), Path(to))
     return Path(to)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`runs` has a row for each optimiser and seed; `tables` summarise and test them."""
+    """What `compare` found.
+
+    Attributes:
+        verdict: Which optimiser did best, or that the seeds cannot tell, in words.
+        runs: A row for each optimiser and seed.
+        tables: The summaries and tests, as `Table` objects of `optiframe.plugins`.
+        report: The page that was written.
+    """
 
     verdict: str
     runs: pd.DataFrame
@@ -115,9 +176,24 @@ class Comparison:
 
 
 def compare(*results: Results | FilePath, out: FilePath | None = None) -> Comparison:
-    """Compare the optimisers of stored studies of one problem, and write a report in `out`.
+    """Compare the optimisers of stored studies that ask one question, and write a report.
 
-    That is the study's own folder by default or, for several, a new one beside the first.
+    Args:
+        results: `Results`, or their folders.
+        out: The report's folder. By default the study's own or, for several, a new one beside the
+            first.
+
+    Returns:
+        A `Comparison`.
+
+    Raises:
+        InputError: No results are given, they cannot be read or compared, or `out` holds another
+            study.
+
+    Source:
+        Hypervolume: Zitzler and Thiele (1999). IGD+: Ishibuchi, Masuda, Tanigaki and Nojima (2015).
+        Tests: Mann and Whitney (1947), with the correction of Holm (1979). Effect size: Vargha and
+        Delaney (2000).
     """
     from optiframe.review.html.report import write_report
 

@@ -31,10 +31,23 @@ def run(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> Results:
-    """Run or resume a study, given as a file or as a dict with the same keys.
+    """Run or resume a study, and store its results and report.
 
-    `out` defaults to `results/<the file's stem>` or, for a dict, to a temporary folder that lasts
-    until Python exits. Raises NoFeasibleDesign, once the results are stored, if the front is empty.
+    Args:
+        study: A study file, or a dict with the same keys.
+        out: The folder of results. By default `results/<the file's stem>` or, for a dict, a
+            temporary folder that lasts until Python exits.
+        workers: How many local processes evaluate. By default this one does.
+        scheduler: The address of a Dask cluster to evaluate on, in place of `workers`.
+        fresh: Whether to set stored results aside and start again.
+
+    Returns:
+        The `Results`. A doubt about them also issues an `OptiframeWarning`.
+
+    Raises:
+        InputError: The study is faulty, or does not match the results that are stored in `out`.
+        NoFeasibleDesign: The front is empty. The results are stored first.
+        OptiframeError: The run cannot go on, as when the first designs all fail.
     """
     results = observed_run(study, out, workers, scheduler, fresh, Observer())
     from optiframe.api.results import stored_of

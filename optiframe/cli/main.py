@@ -176,12 +176,18 @@ def compare(
 @app.command()
 def choose(
     folder: Folder,
-    minimise: Annotated[str | None, Option("--minimise", "--minimize", metavar="METRIC")] = None,
-    maximise: Annotated[str | None, Option("--maximise", "--maximize", metavar="METRIC")] = None,
+    minimise: Annotated[
+        str | None, Option("--minimise", "--minimize", metavar="METRIC", help="Take the least.")
+    ] = None,
+    maximise: Annotated[
+        str | None, Option("--maximise", "--maximize", metavar="METRIC", help="Take the greatest.")
+    ] = None,
     where: Annotated[
         list[str] | None, Option(metavar="LIMIT", help='Such as "unreliability <= 0.83".')
     ] = None,
-    weight: Annotated[list[str] | None, Option(metavar="OBJECTIVE=WEIGHT")] = None,
+    weight: Annotated[
+        list[str] | None, Option(metavar="OBJECTIVE=WEIGHT", help="Repeat for each objective.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Pick a stored design: the knee, the best under limits, or by weights."""

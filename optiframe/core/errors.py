@@ -9,14 +9,25 @@ from pathlib import Path
 
 
 class OptiframeError(Exception):
-    """Something went wrong that the message explains in full."""
+    """Something went wrong that the message explains in full. The other errors derive from it.
+
+    Attributes:
+        exit_status: What a command exits with: 1, or 2 for bad input, or 3 for no feasible design.
+    """
 
     exit_status = 1
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with an input. `place` is a key path, a column or a flag."""
+    """One thing wrong with an input.
+
+    Attributes:
+        cause: What is wrong, in words.
+        file: The file, if there is one.
+        line: Its line, counted from 1, if that is known.
+        place: A key path, a column or a flag.
+    """
 
     cause: str
     file: Path | str | None = None
@@ -29,7 +40,11 @@ class Fault:
 
 
 class InputError(OptiframeError):
-    """Bad input, with every fault that was found in it."""
+    """Bad input, with every fault that was found in it.
+
+    Args:
+        faults: Each a `Fault` or its cause. The attribute `faults` holds them as `Fault` objects.
+    """
 
     exit_status = 2
 

@@ -20,6 +20,14 @@ Values: TypeAlias = Sequence[Any] | Array
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis of a `Figure`.
+
+    Args:
+        title: Its label.
+        log: Whether its scale is logarithmic.
+        hidden: Whether to leave it undrawn.
+    """
+
     title: str = ""
     log: bool = False
     hidden: bool = False  # for diagrams, whose coordinates mean nothing
@@ -27,8 +35,15 @@ class Axis:
 
 @dataclass(frozen=True)
 class Series:
-    """Points with a name for the legend. None or NaN breaks a line; bars run along x from names
-    in y. `labels` are written beside the points, and `error` is one standard error of the value.
+    """Points in a `Figure`. None or NaN breaks a line.
+
+    Args:
+        name: Its name in the legend.
+        x: The points' horizontal positions, or the lengths of bars.
+        y: Their vertical positions, or the names of bars.
+        style: "line", "dashed", "faint", "points", "path" or "bars".
+        labels: Text to write beside each point.
+        error: One standard error of each value.
     """
 
     name: str
@@ -41,7 +56,15 @@ class Series:
 
 @dataclass(frozen=True)
 class Contours:
-    """A filled map of `z[row][column]` over `y[row]` and `x[column]`; `outline` marks one level."""
+    """A filled map in a `Figure`.
+
+    Args:
+        name: What it shows.
+        x: The position of each column.
+        y: The position of each row.
+        z: The values, as `z[row][column]`.
+        outline: One level to mark with a line.
+    """
 
     name: str
     x: Values
@@ -52,6 +75,16 @@ class Contours:
 
 @dataclass(frozen=True)
 class Figure:
+    """A plot as plain data, which the report draws without the model.
+
+    Args:
+        title: Its heading.
+        x: The horizontal `Axis`.
+        y: The vertical `Axis`.
+        layers: The `Series` and `Contours` to draw.
+        caption: Text to go with it.
+    """
+
     title: str
     x: Axis
     y: Axis
@@ -61,6 +94,15 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
+    """A table as plain data, for the report and the screen.
+
+    Args:
+        title: Its heading.
+        columns: The columns' headings.
+        rows: Each row's cells, as numbers or text.
+        caption: Text to go with it.
+    """
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]

@@ -26,9 +26,12 @@ _PROBABILITY_WORDS |= {"fail", "failure", "success", "risk", "hazard", "leak"}
 class Metric:
     """A named quantity that a study may optimise or constrain.
 
-    `scale` is "log" for a probability of failure and "log_complement" for one of success.
-    `estimated` says that it may be simulated, so results carry its error and method.
-    `complement` names the metric that is one minus this one and holds more digits.
+    Args:
+        name: Its name in studies and results.
+        unit: A label.
+        scale: "linear", "log" for a probability of failure, or "log_complement" for one of success.
+        estimated: Whether it may be simulated, so that results carry its error and method.
+        complement: The metric that is one minus this one and holds more digits.
     """
 
     name: str
@@ -68,8 +71,12 @@ def metric_called(name: str) -> Metric:
 class Estimate:
     """One metric over a batch. Each field has an entry for each design, or one for them all.
 
-    `solver` says in a few words how the value was found, such as "Markov chain". `warning` says,
-    where it is not empty, why the standard error may be too small to trust.
+    Args:
+        value: The numbers.
+        standard_error: Their sampling errors.
+        method: "exact", "simulation", or "upper_bound" for a 95% bound where no failure was seen.
+        solver: How the value was found, in a few words, such as "Markov chain".
+        warning: Why the standard error may be too small to trust; otherwise empty.
     """
 
     value: ArrayLike
@@ -81,7 +88,12 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Every metric over a batch. `errors` gives the cause for each row that failed."""
+    """Every metric over a batch.
+
+    Args:
+        metrics: An `Estimate` for each metric, by name.
+        errors: The cause for each row that failed, by its position.
+    """
 
     metrics: dict[str, Estimate]
     errors: dict[int, str] = field(default_factory=dict)

@@ -21,11 +21,13 @@ from optiframe.core.space import Designs, Space
 class Context:
     """The circumstances of an evaluation.
 
-    `seed` fixes the random numbers: a design's result depends on it, and never on the other
-    designs of the batch or on earlier calls. `final` asks for the quality to publish, where a
-    search gets the fast method. `inputs` holds a value of each uncertain input for each row, and
-    `streams` then numbers each row's sample: rows with different numbers should be simulated on
-    independent random numbers, so that their errors average out.
+    Args:
+        seed: Fixes the random numbers. A design's result depends on it, and never on the other
+            designs of the batch or on earlier calls.
+        final: Asks for the quality to publish, where a search gets the fast method.
+        inputs: A value of each uncertain input for each row.
+        streams: With `inputs`, the number of each row's sample. Rows with different numbers should
+            be simulated on independent random numbers, so that their errors average out.
     """
 
     seed: int = 1
@@ -41,22 +43,30 @@ class Separable(Protocol):
     """
 
     @property
-    def stages(self) -> Sequence[Sequence[str]]: ...
+    def stages(self) -> Sequence[Sequence[str]]:
+        """The names of each stage's variables."""
 
     def terms(self, stage: int, designs: Designs) -> Mapping[str, Floats]:
-        """Each metric's term, for designs that hold this stage's variables alone."""
+        """Each metric's term in stage number `stage`, for `designs` of its variables alone."""
 
     def total(self, metric: str, sums: Floats) -> Floats:
-        """A metric from the sum of its terms. It never falls as the sum rises."""
+        """The `metric` from the `sums` of its terms. It never falls as a sum rises."""
 
 
 class Problem(ABC):
     """Variables, named metrics, and a way to evaluate a batch of designs.
 
-    `uncertain` lists the inputs that `evaluate` reads from `Context.inputs`. `assumptions` are
-    sentences for the report. A problem that learns its metrics only by evaluating sets
-    `lists_every_metric` to False. `final_cost` is about how many of a search's evaluations one of
-    final quality is worth; it limits how often a design is simulated again to confirm it.
+    A kind of problem is a subclass that is built from a `Source`.
+
+    Attributes:
+        space: The variables.
+        metrics: A `Metric` for each that it gives.
+        lists_every_metric: False if it learns its metrics only by evaluating.
+        assumptions: Sentences for the report.
+        uncertain: The distribution of each input that `evaluate` reads from `Context.inputs`.
+        separable: Its stages, if it has any, with which `exact` proves a front.
+        final_cost: About how many of a search's evaluations one of final quality is worth. It
+            limits how often a design is simulated again to confirm it.
     """
 
     space: Space
@@ -69,8 +79,18 @@ class Problem(ABC):
 
     @abstractmethod
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
-        """Every metric for every design. An InputError stops the study; any other exception
-        fails only the designs that cause it."""
+        """Evaluate a batch. An exception fails only the designs that cause it.
+
+        Args:
+            designs: The batch.
+            context: The seed, the quality wanted, and the uncertain inputs' values.
+
+        Returns:
+            Every metric for every design.
+
+        Raises:
+            InputError: To stop the whole study.
+        """
 
     def dependence(self) -> Mapping[str, bool]:
         """For each metric of which it is known, whether the uncertain inputs can reach it. Only
@@ -82,10 +102,18 @@ class Problem(ABC):
         return ()
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> Sequence[Exhibit]:
-        """Figures and tables on one design, given as in `Designs.rows`, for the report and for
-        `evaluate --analyse`. `context.inputs` is empty here."""
+        """Figures and tables on one `design`, given as in `Designs.rows`, for the report and for
+        `evaluate --analyse`. The `context` has no inputs here."""
         return ()
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
-        """Write one design's model for another tool, in the format of the path's extension."""
+        """Write one design's model for another tool.
+
+        Args:
+            design: Its values, as in `Designs.rows`.
+            path: The file, whose extension gives the format.
+
+        Raises:
+            InputError: It cannot be written so. Unless this method is overridden, it never can.
+        """
         raise InputError(Fault("this kind of problem has no fault tree to write", path))

@@ -18,10 +18,16 @@ from optiframe.core.variables import Variable, distinct_labels, label, number, w
 
 @dataclass(frozen=True)
 class Mix(Variable):
-    """How many units of each of `types`, from `least` to `most` in all.
+    """How many units of each type. The code is their counts; as text each is named: `A,A,C`.
 
-    The code is the count of each type. As text, each unit is named: `A,A,C`. Without `mixing`,
-    all units are of one type.
+    Args:
+        types: The types' names.
+        least: The fewest units in all, which is the default.
+        most: The most units in all.
+        mixing: False keeps all units to one type.
+
+    Raises:
+        ValueError: A type is repeated, there is none, or the limits are out of order.
     """
 
     kind = "mix"
@@ -64,7 +70,8 @@ class Mix(Variable):
         return codes
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Every total is equally likely, so small mixes are not drowned by the many large ones."""
+        """`count` codes from `rng`. Every total is equally likely, so small mixes are not drowned
+        by the many large ones."""
         totals = rng.integers(self.least, self.most + 1, size=count)
         if self.mixing:
             shares = rng.dirichlet(np.ones(self.width), size=count)
@@ -106,9 +113,17 @@ class Mix(Variable):
 
 @dataclass(frozen=True)
 class Ordered(Variable):
-    """A priority list of `least` to `most` different `options`; as text, `PU1,PUCam`.
+    """A priority list of different options; as text, `PU1,PUCam`.
 
-    The code is the chosen options' positions, padded with -1. `most` defaults to all of them.
+    The code is the chosen options' positions, padded with -1.
+
+    Args:
+        options: The options' names.
+        least: The fewest to choose.
+        most: The most to choose; 0 for all of them.
+
+    Raises:
+        ValueError: An option is repeated, there is none, or the limits cannot be met.
     """
 
     kind = "ordered"

@@ -17,10 +17,18 @@ from optiframe.core.variables import Listed, Variable, number
 
 
 class Space(Mapping[str, Variable]):
-    """Named variables. A design is one row of their codes, side by side.
+    """A mapping of variables by name. A design is one row of their codes, side by side.
 
-    A condition may refer only to variables declared before it. Faults are raised as InputError,
-    each with the variable's name as its place.
+    Args:
+        variables: The variables by name. A condition may refer only to those before it.
+
+    Attributes:
+        columns: Each variable's slice of a row.
+        conditions: Each variable's clauses, all of which hold where it is active.
+        width: The length of a row.
+
+    Raises:
+        InputError: A condition is faulty. Each fault has the variable's name as its place.
     """
 
     def __init__(self, variables: Mapping[str, Variable]) -> None:
@@ -61,10 +69,11 @@ class Space(Mapping[str, Variable]):
 
     @cached_property
     def default(self) -> Floats:
+        """The row with every variable at its default."""
         return np.concatenate([np.empty(0), *(each.default_code for each in self.values())])
 
     def active(self, codes: Floats) -> dict[str, Flags]:
-        """For each variable, the designs in which it is active."""
+        """For each variable, the rows of `codes` in which it is active."""
         active: dict[str, Flags] = {}
         for name, condition in self.conditions.items():
             flags = np.ones(len(codes), bool)
@@ -77,7 +86,8 @@ class Space(Mapping[str, Variable]):
         return active
 
     def canonical(self, codes: Floats) -> Floats:
-        """A copy with inactive variables at their defaults, so equal designs have equal bytes."""
+        """A copy of `codes` with inactive variables at their defaults, so that equal designs have
+        equal bytes."""
         result = np.array(codes, float, order="C")
         result += 0.0  # -0.0 and 0.0 are one value
         if any(self.conditions.values()):
@@ -87,20 +97,20 @@ class Space(Mapping[str, Variable]):
         return result
 
     def first_invalid(self, codes: Floats) -> str | None:
-        """The name of a variable whose code, in some design, is that of no value."""
+        """The name of a variable that has no valid value in some row of `codes`, or None."""
         for name, variable in self.items():
             if not variable.valid(codes[:, self.columns[name]]).all():
                 return name
         return None
 
     def keys_of(self, canonical: Floats) -> list[bytes]:
-        """A hashable identity for each canonical design."""
+        """A hashable identity for each row of the `canonical` codes."""
         if not self.width:
             return [b""] * len(canonical)
         return list(np.ascontiguousarray(canonical).view(f"V{8 * self.width}").ravel().tolist())
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Random codes. Inactive variables are drawn too; `canonical` resets them."""
+        """`count` random rows from `rng`. Inactive variables are drawn too; see `canonical`."""
         parts = [variable.sample(rng, count) for variable in self.values()]
         return np.hstack([np.empty((count, 0)), *parts])
 
@@ -118,7 +128,14 @@ class Space(Mapping[str, Variable]):
         return self._enumeration.unrank(ranks)
 
     def encode(self, values: Mapping[str, Any]) -> Floats:
-        """One canonical design. A variable that is missing or None takes its default."""
+        """The canonical row of one design.
+
+        Args:
+            values: Values by variable. One that is missing or None takes its default.
+
+        Raises:
+            InputError: A name or a value is faulty.
+        """
         row = self.default.copy()
         faults = []
         for name, value in values.items():
@@ -133,7 +150,14 @@ class Space(Mapping[str, Variable]):
         return self.canonical(row[None])[0]
 
     def narrowed(self, fixed: Mapping[str, Any]) -> Space:
-        """This space with some variables pinned to a value or narrowed to a list."""
+        """This space with some variables pinned or narrowed.
+
+        Args:
+            fixed: By variable, a value or a list of them, as in a study's `fix`.
+
+        Raises:
+            InputError: A name or a value is faulty.
+        """
         variables = dict(self._variables)
         faults = []
         for name, value in fixed.items():
@@ -147,12 +171,12 @@ class Space(Mapping[str, Variable]):
         return Space(variables)
 
     def subspace(self, names: Iterable[str]) -> Space:
-        """The named variables alone; their conditions must refer only to each other."""
+        """The space of the variables in `names`, whose conditions must refer only to each other."""
         wanted = set(names)
         return Space({name: variable for name, variable in self.items() if name in wanted})
 
     def designs(self, *values: Mapping[str, Any]) -> Designs:
-        """A batch from values by name: `space.designs({"n": 2}, {"n": 3})`."""
+        """A batch from dicts of `values`, each as for `encode`: `designs({"n": 2}, {"n": 3})`."""
         rows = np.array([self.encode(each) for each in values]).reshape(len(values), self.width)
         return Designs(self, rows)
 
@@ -164,10 +188,14 @@ class Space(Mapping[str, Variable]):
 
 @dataclass(frozen=True, eq=False)
 class Designs:
-    """A batch of canonical designs.
+    """A batch of canonical designs. `designs[name]` is an array of one variable's values.
 
-    The space may be a narrowed copy of the problem's own, so a problem reads variables by name
-    and never slices `codes` itself.
+    The space may be a narrowed copy of the problem's own, so a problem reads variables by name and
+    never slices `codes` itself.
+
+    Args:
+        space: The variables.
+        codes: A row for each design.
     """
 
     space: Space
@@ -181,16 +209,17 @@ class Designs:
         return self.space[name].values(self._own_codes(name))
 
     def declared_codes(self, name: str) -> Floats:
-        """A variable's codes as the problem declared it: for a choice, the option's position."""
+        """The codes of the variable `name` as it was declared: for a choice, positions."""
         variable, codes = self.space[name], self._own_codes(name)
         return variable.base_codes(codes) if isinstance(variable, Listed) else codes
 
     def column(self, name: str) -> Array:
-        """A variable's values as results hold them."""
+        """The values of the variable `name`, as results hold them."""
         return self.space[name].column(self._own_codes(name))
 
     @cached_property
     def active(self) -> dict[str, Flags]:
+        """For each variable, the designs in which it is active."""
         return self.space.active(self.codes)
 
     def rows(self) -> list[dict[str, Any]]:
@@ -203,6 +232,7 @@ class Designs:
         return rows
 
     def take(self, rows: Array | slice) -> Designs:
+        """The batch of these `rows`: positions, flags or a slice."""
         return Designs(self.space, self.codes[rows])
 
     def _own_codes(self, name: str) -> Floats:

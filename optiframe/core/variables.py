@@ -40,7 +40,16 @@ def number(value: object) -> float:
 
 @dataclass(frozen=True)
 class Variable(ABC):
-    """One open choice of a design. With `when`, it is active only under that condition."""
+    """One open choice of a design. A value travels as its code: a row of `width` floats.
+
+    Args:
+        default: Its value where a design leaves it out.
+        when: The condition under which it is active, such as `{"grade": "premium"}` or "n >= 2".
+        unit: A label.
+
+    Attributes:
+        kind: "real", "integer", "choice", "mix" or "ordered".
+    """
 
     kind: ClassVar[str]
     _: KW_ONLY
@@ -57,6 +66,7 @@ class Variable(ABC):
 
     @property
     def width(self) -> int:
+        """How many columns its code has."""
         return 1
 
     @property
@@ -66,6 +76,7 @@ class Variable(ABC):
 
     @cached_property
     def default_code(self) -> Floats:
+        """The code of its default value."""
         return self._usual_code() if self.default is None else self.encode(self.default)
 
     def _usual_code(self) -> Floats:
@@ -76,39 +87,50 @@ class Variable(ABC):
         """The codes of the values numbered `ranks`, each below `size`."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, count: int) -> Floats: ...
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """`count` random codes, drawn with the generator `rng`."""
 
     @abstractmethod
     def encode(self, value: Any) -> Floats:
-        """The code of one value, given as itself or as the text that results hold."""
+        """The code of a `value`, or of the text that results hold; ValueError if there is none."""
 
     @abstractmethod
     def valid(self, codes: Floats) -> Array:
-        """Which rows are the code of some value."""
+        """Which rows of `codes` are the code of some value."""
 
     @abstractmethod
     def values(self, codes: Floats) -> Array:
-        """The values as a vectorised model takes them."""
+        """The values of `codes`, as a vectorised model takes them."""
 
     def items(self, codes: Floats) -> list[Any]:
-        """The values as plain Python objects."""
+        """The values of `codes`, as plain Python objects."""
         return list(self.values(codes).tolist())
 
     def column(self, codes: Floats) -> Array:
-        """The values as results hold them: numbers, booleans or text."""
+        """The values of `codes`, as results hold them: numbers, booleans or text."""
         return self.values(codes)
 
     @abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """The values that it may take, in words."""
 
     def narrow(self, values: Sequence[Any]) -> Variable:
-        """This variable, allowed only the listed values."""
+        """This variable, allowed only the listed `values`; ValueError if one is not its own."""
         return Listed(self, tuple(values), when=self.when, unit=self.unit)
 
 
 @dataclass(frozen=True)
 class Real(Variable):
-    """A number from `low` to `high`; the middle by default. `log` searches it by ratio."""
+    """A number in a range; the middle by default.
+
+    Args:
+        low: The lower bound.
+        high: The upper bound.
+        log: Whether it is searched by ratio.
+
+    Raises:
+        ValueError: `low` is not below `high` or, on a log scale, not above 0.
+    """
 
     kind = "real"
     low: float
@@ -129,7 +151,7 @@ class Real(Variable):
         return self.from_unit(np.array([0.5]))
 
     def from_unit(self, unit: Floats) -> Floats:
-        """Map [0, 1] onto the range, on the variable's own scale."""
+        """Map `unit`, from 0 to 1, onto the range, on the variable's own scale."""
         if self.log:
             codes = self.low * (self.high / self.low) ** unit
         else:
@@ -157,7 +179,7 @@ class Real(Variable):
         return f"{self.low:g} to {self.high:g}{', log scale' if self.log else ''}"
 
     def narrow(self, values: Sequence[Any]) -> Variable:
-        """Two values are a range, as where the variable is declared."""
+        """This variable, allowed only `values`. Two are a range, as where it is declared."""
         if len(values) != 2:
             return super().narrow(values)
         low, high = sorted(float(self.encode(value)[0]) for value in values)
@@ -169,7 +191,15 @@ class Real(Variable):
 
 @dataclass(frozen=True)
 class Integer(Variable):
-    """A whole number from `low` to `high`, both included; `low` by default."""
+    """A whole number in a range; the least by default.
+
+    Args:
+        low: The least value.
+        high: The greatest value.
+
+    Raises:
+        ValueError: A bound is not whole, or `low` is above `high`.
+    """
 
     kind = "integer"
     low: int
@@ -230,7 +260,14 @@ class Indexed(Variable):
 
 @dataclass(frozen=True)
 class Choice(Indexed):
-    """One of `options`; the first by default."""
+    """One of some options; the first by default. The code is its position.
+
+    Args:
+        options: The values.
+
+    Raises:
+        ValueError: An option is repeated, or there is none.
+    """
 
     kind = "choice"
     options: Sequence[Any]

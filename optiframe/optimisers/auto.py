@@ -35,6 +35,13 @@ _MOST_KEPT = 300
 
 @dataclass(frozen=True)
 class Auto(Optimiser):
+    """Chooses an optimiser for the study, and says which and why.
+
+    It tries `exact`, then `exhaustive` if the budget covers the space, then `annealing` for one
+    objective or `nsga2` for several. Without noise it polishes real variables with SciPy. It
+    refuses no study, and its front is proven only in the first two cases.
+    """
+
     def finishes(self, task: Task) -> bool:
         return stage_obstacle(task) is None
 

@@ -23,9 +23,13 @@ DEFAULT_BUDGET = 10_000
 class Task:
     """What an optimiser may know before it starts.
 
-    `evaluations` is the budget that the study first had; None if it sets only a time or nothing.
-    `statistics` defines the metrics that are statistics over uncertain inputs; with `uncertain`
-    inputs, any other metric is a mean over them.
+    Attributes:
+        space: The variables, as the study narrows them.
+        goal: The study's `objectives` and `constraints`.
+        evaluations: The budget that the study first had; None if it sets only a time or nothing.
+        separable: The problem's stages, if it has any.
+        statistics: The metrics that are statistics over uncertain inputs, by name.
+        uncertain: Whether there are uncertain inputs. Any other metric is then a mean over them.
     """
 
     space: Space
@@ -38,8 +42,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Progress:
-    """`spent` distinct designs of a `budget` (None under a time limit alone), and the `fraction`
-    of the run that is done. When a study is extended the budget rises and the fraction falls."""
+    """How far a run has got. When a study is extended the budget rises and the fraction falls.
+
+    Attributes:
+        spent: The distinct designs evaluated.
+        budget: The most that may be; None under a time limit alone.
+        fraction: The share of the run that is done.
+    """
 
     spent: int
     budget: int | None
@@ -64,10 +73,13 @@ class Probe:
 class Feedback:
     """The results of a proposal, row for row, repeats included.
 
-    `scores` are the objectives to minimise, in log10 for probabilities. `excesses` has a column
-    for each constraint, above 0 where it is broken. Both are infinite where a design `failed`.
-    `new` marks the rows that this search had not proposed before. `probed` holds a Probe's
-    statistics, shaped (designs, statistics, 2): the value and its standard error.
+    Attributes:
+        codes: The designs.
+        scores: The objectives to minimise, in log10 for probabilities.
+        excesses: A column for each constraint, above 0 where it is broken.
+        failed: The designs that gave no result. Their scores and excesses are infinite.
+        new: The rows that this search had not proposed before.
+        probed: A probe's statistics, shaped (designs, statistics, 2): value and standard error.
     """
 
     codes: Floats
@@ -79,6 +91,7 @@ class Feedback:
 
     @property
     def feasible(self) -> Flags:
+        """Which designs gave a result and meet every constraint."""
         return np.asarray(~self.failed & (self.excesses <= 0).all(axis=1))
 
 
@@ -89,6 +102,10 @@ class Search(ABC):
     """One run of an optimiser. The runner calls `ask` and `tell` in turn.
 
     The same seed and feedback must give the same proposals: a study resumes by replaying them.
+
+    Attributes:
+        proven: Set once the designs proposed so far are known to hold the whole front.
+        notes: Sentences for the user and the report.
     """
 
     #: Set once the designs proposed so far are known to hold the whole front.
@@ -98,11 +115,13 @@ class Search(ABC):
 
     @abstractmethod
     def ask(self, progress: Progress) -> Proposal | None:
-        """Valid codes, shaped (designs, space.width), or None when exhausted."""
+        """Given the run's `progress`, valid codes shaped (designs, space.width), or None when
+        exhausted."""
 
     @abstractmethod
     def tell(self, feedback: Feedback) -> None:
-        """Hear the whole of the last proposal. One that overruns the budget is never told."""
+        """Hear the `feedback` on the whole of the last proposal. One that overruns the budget is
+        never told."""
 
     def exhibits(self) -> Sequence[Exhibit]:
         """Figures and tables on the search, for the report."""
@@ -116,22 +135,27 @@ class Search(ABC):
 class Optimiser(ABC):
     """An optimiser's options, as a frozen dataclass whose fields a study file may set.
 
-    `__post_init__` raises ValueError for a bad option.
+    Attributes:
+        default_budget: The evaluations of a study that states no budget.
+
+    Raises:
+        ValueError: From `__post_init__`, for a bad option.
     """
 
     #: The budget of a study that states none.
     default_budget: ClassVar[int] = DEFAULT_BUDGET
 
     def refusal(self, task: Task) -> str | None:
-        """Why this optimiser cannot handle the task, or None if it can."""
+        """Why this optimiser cannot handle the `task`, or None if it can."""
         return None
 
     def finishes(self, task: Task) -> bool:
-        """Whether it ends by itself with the whole front, and so needs no default budget."""
+        """Whether it ends by itself with the whole front of the `task`, and so needs no budget."""
         return False
 
     @abstractmethod
-    def start(self, task: Task, rng: np.random.Generator) -> Search: ...
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """A new `Search` of the `task`, which draws its random numbers only from `rng`."""
 
 
 Steps: TypeAlias = Generator[Proposal, Feedback, None]

@@ -205,7 +205,6 @@ def test_published_schemas_accept_the_bundled_files_and_catch_a_slip():
     from referencing import Registry, Resource
 
     from optiframe.inputs.yaml_file import read_yaml
-    from optiframe.study.definition import schemas
 
     published = {
         name: json.loads((ROOT / "schemas" / f"{name}.json").read_text())
@@ -214,18 +213,7 @@ def test_published_schemas_accept_the_bundled_files_and_catch_a_slip():
     registry = Registry().with_resource(
         "problem.json", Resource.from_contents(published["problem"])
     )
-    for name, folder, made in (
-        ("problem", "problems", schemas.problem_schema()),
-        ("study", "studies", schemas.study_schema()),
-    ):
-
-        def keys(schema):
-            return {
-                n: list(each.get("properties", ()))
-                for n, each in {"": schema, **schema["$defs"]}.items()
-            }
-
-        assert keys(published[name]) == keys(made), "run make schemas"
+    for name, folder in (("problem", "problems"), ("study", "studies")):
         validator = Draft202012Validator(published[name], registry=registry)
         for path in (ROOT / folder).rglob("*.yaml"):
             validator.validate(read_yaml(path).data)

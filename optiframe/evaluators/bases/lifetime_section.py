@@ -25,16 +25,27 @@ _LAWS = ("rate", "mtbf", "probability", "weibull", "lognormal")
 
 class WeibullSection(Section):
     shape: Positive
+    """The shape k of the reliability exp(-(t / scale)^k). Above 1, the part wears out."""
     scale: Positive
+    """The characteristic life, in the unit of `mission_time`."""
 
 
 class LifetimeSection(Section):
     rate: NonNegative | None = None
+    """A constant failure rate, per unit of `mission_time`. An interval or a distribution makes it
+    uncertain."""
     mtbf: Positive | None = None
+    """The mean of an exponential lifetime, in the unit of `mission_time`. An interval or a
+    distribution makes it uncertain."""
     probability: Probability | None = None
+    """The probability of being failed from the start. An interval or a distribution makes it
+    uncertain."""
     weibull: WeibullSection | None = None
+    """A Weibull lifetime."""
     lognormal: LognormalSection | None = None
+    """A lognormal lifetime, in the unit of `mission_time`."""
     phases: Count = 1
+    """The phases of an Erlang lifetime, each of which ends at `rate`. It goes only with `rate`."""
 
     @classmethod
     def longhand(cls, value: Any) -> Any:

@@ -22,10 +22,18 @@ from optiframe.reliability.hybrid.model.plant import Plant, description_of
 
 class PlantFile(ProblemFile):
     plant: Any
+    """The `optiframe.plants.Plant`, as `file.py:name`. That file is run."""
     mission_time: Positive
+    """How long the plant is followed, in the unit of its equations."""
     variables: dict[str, VariableSection] = {}
+    """The design variables by name: reals, integers and choices. The plant reads them from `p`, and
+    a choice that is not a number as its position."""
     tolerance: Positive = 1e-6
+    """The error tolerance of each step of the integrator."""
     longest_step: Positive | None = None
+    """The integrator's longest step, in the unit of `mission_time`. By default a twentieth of the
+    mission, or a five-hundredth if the plant reads `t`. What lasts under half a step can be
+    missed."""
 
 
 class PlantProblem(Problem):

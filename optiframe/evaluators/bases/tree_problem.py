@@ -41,11 +41,21 @@ _MOST_WATCHED = 6
 
 class TreeFile(ProblemFile):
     mission_time: NonNegative | None = None
+    """The time at which unreliability is taken, in the unit of the lifetimes. It is required if any
+    event ages, except that Open-PSA files get 8,760 with a warning."""
     method: Method = "auto"
+    """How to solve the tree: by a binary decision diagram (BDD), a continuous-time Markov chain
+    (CTMC), any `exact` method, or Monte Carlo simulation. `auto` takes the first that can solve
+    each module. One that cannot solve the tree is refused."""
     trials: Count = Effort.trials
+    """The Monte Carlo trials of a published value. A search uses a quarter, and a tree of over 500
+    events fewer."""
     relative_error: Positive = Effort.relative_error
+    """The standard error, as a share of the value, that a simulation aims for."""
     most_states: Count = Settings.most_states
+    """The most states of a Markov chain that is tried."""
     watch: Names = []
+    """The events and gates whose criticality the analyses follow. By default the most critical."""
 
 
 class TreeProblem(Problem):

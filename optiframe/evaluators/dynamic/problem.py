@@ -30,10 +30,19 @@ from optiframe.reliability.numerics.random_streams import stream_key
 
 class DynamicFile(PlantFile):
     estimator: Literal["free_flight", "plain"] = "free_flight"
+    """The Monte Carlo estimator: `free_flight` (Labeau, 1996) suits rare outcomes, and `plain`
+    counts them."""
     histories: SamplesSection = SamplesSection()
+    """The histories for each design: by default 4,096 in a search, and 8 times the search's for a
+    published value. Under uncertainty they are for each sample: 100, and 4 times the search's."""
     relative_error: Positive = 0.02
+    """The standard error, as a share of the value, towards which a published estimate goes on, up
+    to 16 times its histories, unless `histories` gives `final`."""
     forced_transitions: Count = 4
+    """How much free flight branches: a history costs at least about this many stages. Under 4 suits
+    outcomes that are not very rare."""
     threads: Count | None = None
+    """How many threads simulate; by default one for each core. Results do not depend on it."""
 
 
 def _effort(forced_transitions: int) -> float:

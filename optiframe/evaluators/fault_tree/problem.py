@@ -53,11 +53,18 @@ class CopiesSection(WithResources):
     """Resources are for each copy; so are those of the choice named by `grade`."""
 
     copies: Annotated[list[Count], OneOrMore, Field(min_length=1, max_length=2)]
+    """How many copies, or `[least, most]`, for the variable `<name>.copies`. At most 250."""
     needed: Count = 1
+    """How many copies must work: the k of k-out-of-n."""
     mode: Annotated[list[Literal["active", "standby"]], OneOrMore, Field(min_length=1)] = ["active"]
+    """`active` or `standby`, or both for the variable `<name>.mode`."""
     dormancy: NonNegative | None = None
+    """How fast a copy in standby ages, from 0 (cold) to 1 (hot). By default an event's own if that
+    is not 1, and otherwise 0."""
     beta: Probability = 0.0
+    """The beta factor: the share of failures that strike all copies at once."""
     grade: Annotated[Label, name_of("choice")] | None = None
+    """A choice whose resources are paid for each copy."""
 
     @model_validator(mode="after")
     def _has_enough(self) -> Self:
@@ -73,10 +80,17 @@ class CopiesSection(WithResources):
 
 class FaultTreeFile(TreeFile, Parts):
     import_: Names = Field([], alias="import")
+    """A Galileo file (.dft), or Open-PSA files (.xml), relative to this file. The other keys add to
+    them."""
     top: Label | None = None
+    """The top event. By default the imported one, or the only gate that no other uses."""
     components: dict[str, ComponentSection] = {}
+    """Reusable failure logic by name, for `instances`."""
     choices: dict[str, Annotated[dict[str, OptionSection], Field(min_length=1)]] = {}
+    """Design variables by name, each with its named options; the first is the default. An option
+    replaces or adds events and gates by name, and its further keys are resources such as `cost`."""
     redundancy: dict[str, CopiesSection] = {}
+    """By the name of an event or gate, the copies that replace it."""
 
 
 class FaultTreeProblem(TreeProblem):

@@ -22,7 +22,10 @@ from optiframe.reliability.faulttree.model.tree import Event, Gate
 
 class EventSection(LifetimeSection):
     dormancy: NonNegative | None = spelt("dormancy", "dorm", default=None)
+    """How fast it ages as an idle spare, from 0 (cold) to 1 (hot, the default)."""
     modes: dict[str, Probability] = {}
+    """The share of each failure mode; they add up to 1. It fails once, in one mode, which gates may
+    use as `<event>.<mode>`."""
 
     @model_validator(mode="after")
     def _modes_are_whole(self) -> Self:
@@ -42,26 +45,49 @@ class GateSection(Section):
     """`{kind: [inputs]}`, or `{kind: value, of: [inputs]}` for at_least, ppand and pdep."""
 
     and_: Names | None = Field(None, alias="and")
+    """Fails when all of these have failed."""
     or_: Names | None = Field(None, alias="or")
+    """Fails when any of these has failed."""
     not_: Names | None = Field(None, alias="not")
+    """Is failed if its one input is not, at the mission time."""
     nand: Names | None = None
+    """Is failed unless all of these are, at the mission time."""
     nor: Names | None = None
+    """Is failed if none of these is, at the mission time."""
     xor: Names | None = None
+    """Is failed if an odd number of these are, at the mission time."""
     pand: Names | None = None
+    """Priority and: fails when all have failed, from left to right. A tie is in order."""
     pand_exclusive: Names | None = None
+    """As `pand`, but a tie is out of order."""
     por: Names | None = None
+    """Priority or: fails when the first fails no later than any other."""
     por_exclusive: Names | None = None
+    """As `por`, but the first must fail strictly earlier."""
     spare: Names | None = None
+    """The primary, then its spares. Fails when the input in use fails and no other is both sound
+    and free."""
     wsp: Names | None = None
+    """The same as `spare`. Each event's `dormancy` says how warm it is."""
     csp: Names | None = None
+    """The same as `spare`. It does not make a spare cold: give the event `dormancy: 0`."""
     hsp: Names | None = None
+    """The same as `spare`. A spare is hot unless its event gives a `dormancy`."""
     fdep: Names | None = None
+    """Functional dependency: a trigger, then those that fail just after it."""
     seq: Names | None = None
+    """These can fail only from left to right."""
     mutex: Names | None = None
+    """At most one of these can fail."""
     at_least: Count | None = None
+    """A voting gate: fails when this many of `of` have failed."""
     ppand: NonNegative | None = None
+    """A time, in the unit of `mission_time`. Fails when the first of `of` fails, and then the
+    second within this time."""
     pdep: Probability | None = None
+    """The probability that the first of `of` fails the others, on one coin for all."""
     of: Names | None = None
+    """The inputs of `at_least`, `ppand` or `pdep`."""
 
     @model_validator(mode="after")
     def _is_one_gate(self) -> Self:
@@ -82,7 +108,9 @@ class GateSection(Section):
 
 class InstanceSection(Section):
     component: Label
+    """The entry of `components` that this is an instance of."""
     inputs: dict[str, Label] = {}
+    """For each input port, the event or gate that feeds it."""
 
     shorthands = ("string",)
 
@@ -93,12 +121,17 @@ class InstanceSection(Section):
 
 class Parts(Section):
     events: dict[str, EventSection] = {}
+    """Basic events by name, each with one lifetime."""
     gates: dict[str, GateSection] = {}
+    """Gates, dependencies and restrictions by name."""
     instances: dict[str, InstanceSection] = {}
+    """Instances of components by name. Gates use their outputs as `<instance>.<output>`."""
 
 
 class ComponentSection(Parts):
     """Failure logic that is written once. It sees the rest of the tree only through `inputs`."""
 
     inputs: Names = []
+    """The names of its input ports."""
     outputs: Annotated[Names, Field(min_length=1)]
+    """Its events or gates that the rest of the tree may use."""

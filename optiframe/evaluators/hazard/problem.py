@@ -28,6 +28,7 @@ class HazardFile(PlantFile):
 
     tolerance: Positive = TOLERANCE
     inputs: Names = []
+    """The parameters that the hazard equation, dH/dt = Phi x + Psi u, treats as the controls u."""
 
 
 class HazardProblem(PlantProblem):

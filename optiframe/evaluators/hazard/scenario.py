@@ -25,7 +25,15 @@ TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Crossing:
-    """`time_to_accident` is as estimated at that moment."""
+    """A moment at which a hazard level passes a threshold.
+
+    Attributes:
+        hazard: The hazard's name.
+        threshold: The level passed; 1 is the accident.
+        time: When.
+        rising: Whether it passed upwards.
+        time_to_accident: As estimated at that moment.
+    """
 
     hazard: str
     threshold: float
@@ -35,9 +43,20 @@ class Crossing:
 
 
 class Scenario:
-    """The plant's course from its likeliest first state, with no random failure.
+    """A plant's course from its likeliest first state, with no random failure. Use `simulate`.
 
-    `process`, `levels` and `time_to_accident` hold an array for each name, to match `times`.
+    Args:
+        plant: The compiled plant.
+        values: The values of `p`, with `mission_time`.
+        tolerance: The integrator's error tolerance.
+        longest_step: The integrator's longest step; by default a share of the mission.
+        keep_course: Whether to keep the course itself, and not only its peaks and crossings.
+
+    Attributes:
+        thresholds: Each hazard's thresholds below 1, rising.
+        peaks: Each hazard's highest level.
+        crossings: Each `Crossing`, in order of time.
+        end: The time at which the course ends.
     """
 
     def __init__(
@@ -99,10 +118,12 @@ class Scenario:
 
     @property
     def times(self) -> Floats:
+        """The moments at which the course is kept."""
         return np.asarray(self._trace.states[:, TIME])
 
     @property
     def process(self) -> dict[str, Floats]:
+        """Each process variable's values, to match `times`."""
         return dict(zip(self._plant.plant.process, self._trace.states.T[PROCESS:], strict=False))
 
     @cached_property
@@ -113,10 +134,12 @@ class Scenario:
 
     @property
     def levels(self) -> dict[str, Floats]:
+        """Each hazard's level H, to match `times`."""
         return dict(zip(self._names, self._levels_and_rates[0].T, strict=True))
 
     @property
     def time_to_accident(self) -> dict[str, Floats]:
+        """Each hazard's (1 - H) / (dH/dt), to match `times`."""
         return dict(zip(self._names, time_to_accident(*self._levels_and_rates).T, strict=True))
 
     def _times(self, hazard: str, threshold: float, *, rising: bool) -> list[float]:
@@ -127,14 +150,14 @@ class Scenario:
         ]
 
     def time_above(self, hazard: str) -> float:
-        """In all, above the hazard's lowest threshold."""
+        """The time in all that the named `hazard` spends above its lowest threshold."""
         lowest = min(self.thresholds[hazard], default=ACCIDENT)
         ups, downs = (self._times(hazard, lowest, rising=way) for way in (True, False))
         return math.fsum(down - up for up, down in zip(ups, [*downs, self.end], strict=False))
 
     def warning_time(self, hazard: str) -> float:
-        """From last rising through the lowest threshold to the first accident; the mission time
-        if there is no accident."""
+        """The time from the named `hazard` last rising through its lowest threshold to its first
+        accident; the mission time if there is no accident."""
         accidents = self._times(hazard, ACCIDENT, rising=True)
         if not accidents:
             return self._values["mission_time"]
@@ -146,9 +169,21 @@ class Scenario:
     def hazard_equation(
         self, hazard: str, inputs: Sequence[str], time: float = 0.0
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """Phi and Psi of dH/dt = Phi x + Psi u (equation 12), where u is the named parameters.
+        """The coefficients of dH/dt = Phi x + Psi u. They are slopes, so exact for a linear plant.
 
-        They are the slopes at the last moment kept up to `time`, so exact for a linear plant.
+        Args:
+            hazard: The hazard's name.
+            inputs: The parameters that make up u.
+            time: They are taken at the last moment kept up to this one.
+
+        Returns:
+            Phi by process variable, and Psi by input.
+
+        Raises:
+            ValueError: The hazard or an input is unknown.
+
+        Source:
+            Equation 12 of Favarò and Saleh (2016); see `simulate`.
         """
         state = self._trace.states[max(np.searchsorted(self.times, time, side="right") - 1, 0)]
         function = self._plant.levels[[self._names.index(hazard)]]
@@ -170,7 +205,24 @@ class Scenario:
 
 
 def simulate(plant: Plant, /, mission_time: float, **parameters: float) -> Scenario:
-    """Follow a plant with no random failure, with these values for `p`."""
+    """Follow a plant with no random failure.
+
+    Args:
+        plant: The `Plant`.
+        mission_time: For how long.
+        parameters: The values that it reads from `p`.
+
+    Returns:
+        Its `Scenario`.
+
+    Raises:
+        InputError: The plant cannot be compiled, or a threshold is unknown.
+        OptiframeError: The plant fails on the way, as by giving NaN.
+
+    Source:
+        Favarò and Saleh (2016), "Toward Risk Assessment 2.0: Safety Supervisory Control and
+        Model-based Hazard Monitoring for Risk-informed Safety Interventions".
+    """
     values = {
         name: float(value)
         for name, value in sorted({"mission_time": mission_time, **parameters}.items())

@@ -31,13 +31,21 @@ from optiframe.inputs.sections.variables import VariableSection, declared_space
 
 class MetricSection(Section):
     scale: Scale | None = None
+    """How it is searched and plotted: `log` suits a probability of failure, and `log_complement`
+    one of success. By default its name decides."""
 
 
 class FunctionFile(ProblemFile):
     function: Any
+    """The function, as `file.py:name`; that file is run. It takes variables, parameters and
+    uncertain inputs by name, and returns a dict of metrics. One that simulates takes `seed`, and
+    returns `<metric>_se` too."""
     vectorised: bool = False
+    """Whether the function takes and returns arrays, with an entry for each design."""
     variables: dict[str, VariableSection] = {}
+    """The design variables by name."""
     metrics: dict[str, MetricSection] = {}
+    """Settings for the function's metrics, by name."""
 
     @classmethod
     def longhand(cls, value: Any) -> Any:

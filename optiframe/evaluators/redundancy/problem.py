@@ -46,22 +46,37 @@ Strategy = Annotated[Literal["active", "standby", "free"], BeforeValidator(_usua
 
 class SubsystemSection(Section):
     needed: Count = 1
+    """How many units must work: the k of k-out-of-n."""
     strategy: Strategy = "active"
+    """`standby` is cold standby. `free` leaves it to the variable `<subsystem>.strategy`."""
     switch: Probability = 1.0
+    """The probability that the standby switch works, for the whole mission."""
     mixing: bool = True
+    """Whether a subsystem may hold units of different types."""
     min_per_subsystem: Count = 1
+    """The fewest units in a subsystem. It is never taken below `needed`."""
     max_per_subsystem: Count | None = None
+    """The most units in a subsystem, up to 200. Each subsystem needs one, from the file or the
+    table."""
 
 
 class RedundancyFile(ProblemFile, SubsystemSection):
     """The subsystem settings at the top are the defaults for all."""
 
     components: Label
+    """The table of parts, as CSV or a workbook, relative to this file. It has the columns
+    `subsystem` and `type`, a way to fail, and resources."""
     sheet: Label | None = None
+    """The sheet to read, in a workbook with several."""
     encoding: Label | None = None
+    """The table's encoding, such as `cp1251`, if it is not Unicode."""
     decimal: Literal[".", ","] | None = None
+    """The table's decimal mark, where it cannot be told from the numbers."""
     mission_time: NonNegative | None = None
+    """The time at which unreliability is taken, in the unit that `units` gives it or else the
+    table's own. It is required unless every part has a fixed probability."""
     subsystems: dict[str, SubsystemSection] = {}
+    """Settings by subsystem. They outrank the table's columns and the top of the file."""
 
 
 @dataclass(frozen=True)

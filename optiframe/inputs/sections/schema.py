@@ -42,11 +42,12 @@ class Section(BaseModel):
 
     @classmethod
     def file_keys(cls) -> list[str]:
+        """The keys, as a file writes them."""
         return [each.alias or name for name, each in cls.model_fields.items()]
 
     @classmethod
     def longhand(cls, value: Any) -> Any:
-        """The mapping that a shorthand stands for."""
+        """The mapping that `value` stands for, if it is a shorthand."""
         return value
 
     @classmethod

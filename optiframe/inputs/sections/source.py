@@ -20,7 +20,9 @@ class SamplesSection(Section):
     """How many samples of the uncertain inputs a design gets. A bare number is for the search."""
 
     search: Count | None = None
+    """How many for each design in a search."""
     final: Count | None = None
+    """How many for each value that is published, and for `evaluate`."""
 
     shorthands = ("number", "string")
 
@@ -30,16 +32,29 @@ class SamplesSection(Section):
 
 
 class ProblemFile(Section):
-    """The keys that every kind of problem has."""
+    """The keys that every kind of problem has. A kind adds its own as pydantic fields."""
 
     kind: Label
+    """The kind of problem: a built-in one, `file.py:Name`, or an installed plugin. With `function`
+    it may be left out."""
     title: Label = ""
+    """The report's title, unless the study gives one."""
     parameters: dict[str, Any] = {}
+    """Named values for expressions and for the model. A study or `--param` may override them."""
     uncertain: dict[str, DistributionSection] = {}
+    """A distribution for each uncertain input, by name. They are independent, and are used as
+    parameters are."""
     samples: SamplesSection = SamplesSection()
+    """How many samples of the uncertain inputs a design gets. A search takes 256 by default, or 64
+    where the model is rebuilt for each; a published value takes 32 or 8 times the search's."""
     units: dict[str, Label] = {}
+    """A unit for each metric or variable, or for `mission_time`. It is a label: only a parts
+    table's rates and times are converted to the mission's unit."""
     assumptions: Annotated[list[Label], OneOrMore] = []
+    """Sentences for the report."""
     files: Annotated[list[Label], OneOrMore] = []
+    """Data files or folders that the model reads, relative to this file, if optiframe does not
+    notice them itself. They are hashed, and sent to workers."""
 
 
 #: Keys that say how things fail, and so have no bearing on a cost or a weight.
@@ -52,17 +67,32 @@ FileT = TypeVar("FileT", bound=ProblemFile)
 
 @dataclass(frozen=True)
 class Source:
-    """A problem's document, with the values that override its parameters.
+    """A problem's file, as the class of its kind receives it.
 
     A parameter is an entry of `parameters`, an `uncertain` input (which an override pins), or a
     top-level key of the kind, such as `mission_time`.
+
+    Args:
+        document: The file's data, with the line of each key.
+        overrides: Values in place of its parameters.
     """
 
     document: Document
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
     def parse(self, model: type[FileT], **names: Collection[str]) -> FileT:
-        """The file as a `model`. `names` holds what its `name_of` fields may refer to."""
+        """Check the file, with its overrides.
+
+        Args:
+            model: The kind's subclass of `ProblemFile`.
+            names: For each sort of name that a field refers to, those that exist.
+
+        Returns:
+            The file as a `model`.
+
+        Raises:
+            InputError: The file or an override is faulty. It lists every fault, with its line.
+        """
         data = self.document.data
         declared = keys_of(data.get("parameters")) + keys_of(data.get("uncertain"))
         own_keys = [key for key in model.file_keys() if key not in ProblemFile.file_keys()]
@@ -119,7 +149,8 @@ class Source:
             return Uniform(1, 1)  # a stand-in, so that what uses it is not reported as well
 
     def resource_dependence(self, resources: Iterable[str]) -> dict[str, bool]:
-        """`Problem.dependence` for resources: none, if uncertain inputs only say how parts fail."""
+        """`Problem.dependence` for `resources`: False for each, if uncertain inputs only say how
+        parts fail."""
         data = {k: v for k, v in self.document.data.items() if k not in _NOT_READ_BY_KINDS}
         names = set(self.uncertain)
         keys = {
@@ -132,14 +163,23 @@ class Source:
         return {name: False for name in resources if name not in keys}
 
     def pinned(self, values: Mapping[str, Any]) -> Source:
+        """This source, with `values` as further overrides."""
         return replace(self, overrides={**self.overrides, **values})
 
     def path(self, name: str) -> Path:
-        """A file that the problem names, relative to the problem's own."""
+        """The path of the file `name`, relative to the problem's own."""
         return self.document.folder / name.replace("\\", "/")
 
     def load(self, key: str, reference: Any) -> Any:
-        """The Python object that the file names under `key`."""
+        """The Python object that the file names. Its module is run.
+
+        Args:
+            key: The key that names it, for messages.
+            reference: `file.py:name`. Anything but text is returned as it is.
+
+        Raises:
+            InputError: It cannot be loaded.
+        """
         if not isinstance(reference, str):
             return reference
         try:

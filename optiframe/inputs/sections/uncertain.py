@@ -17,7 +17,9 @@ _Z_95 = 1.6448536269514722
 
 class NormalSection(Section):
     mean: Number
+    """The mean."""
     sd: NonNegative
+    """The standard deviation."""
 
 
 class LognormalSection(Section):
@@ -25,11 +27,17 @@ class LognormalSection(Section):
     with `sigma` or with `error_factor`, the 95th percentile over the median."""
 
     mu: Number | None = None
+    """The mean of the natural logarithm. It goes with `sigma`."""
     sigma: NonNegative | None = None
+    """The standard deviation of the natural logarithm. It goes with `mu` or `median`."""
     mean: Positive | None = None
+    """The mean of the quantity itself. It goes with `sd`."""
     sd: NonNegative | None = None
+    """The standard deviation of the quantity itself. It goes with `mean`."""
     median: Positive | None = None
+    """The median. It goes with `sigma` or `error_factor`."""
     error_factor: Positive | None = None
+    """The 95th percentile over the median. It goes with `median`."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -51,8 +59,11 @@ class LognormalSection(Section):
 
 class TriangularSection(Section):
     low: Number
+    """The least value."""
     mode: Number
+    """The likeliest value."""
     high: Number
+    """The greatest value."""
 
     shorthands = ("array",)
 
@@ -66,9 +77,13 @@ class DistributionSection(Section):
     """One distribution. A bare `[low, high]` is uniform."""
 
     uniform: tuple[Number, Number] | None = None
+    """A uniform distribution, as `[low, high]`."""
     normal: NormalSection | None = None
+    """A normal distribution, which is not truncated."""
     lognormal: LognormalSection | None = None
+    """A lognormal distribution."""
     triangular: TriangularSection | None = None
+    """A triangular distribution, by its keys or as `[low, mode, high]`."""
 
     shorthands = ("array",)
 

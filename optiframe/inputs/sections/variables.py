@@ -20,16 +20,30 @@ _GOES_WITH = {"log": ["real"], "least": ["mix", "ordered"], "most": ["mix", "ord
 
 class VariableSection(Section):
     real: tuple[Number, Number] | None = None
+    """A number in `[low, high]`."""
     integer: tuple[Whole, Whole] | None = None
+    """A whole number in `[low, high]`, both included."""
     choice: list[Any] | None = None
+    """One of these options."""
     mix: list[Label] | None = None
+    """How many units of each of these types, from `least` to `most` in all."""
     ordered: list[Label] | None = None
+    """A priority list of `least` to `most` different ones of these options."""
     log: bool = False
+    """Whether a real is searched on a log scale. Its lower bound must then be above 0."""
     least: Natural = 1
+    """The fewest units of a mix, or options of an ordered selection."""
     most: Count | None = None
+    """The most units of a mix, which needs it; or the most options of an ordered selection, by
+    default all."""
     default: Any = None
+    """Its value where a design leaves it out. Otherwise that is a real's middle on its scale, an
+    integer's lower bound, the first option, or the first and smallest selection."""
     when: Any = None
+    """The condition under which it is active, on variables declared before it, such as `{grade:
+    premium}` or `n >= 2`."""
     unit: Label = ""
+    """A label for the report. Nothing is converted."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

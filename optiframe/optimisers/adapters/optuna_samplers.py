@@ -24,7 +24,19 @@ from optiframe.optimisers.heuristics.exploring import Explorer, spread
 
 @dataclass(frozen=True)
 class TPE(Optimiser):
-    """`batch` designs are proposed at a time, so that workers have something to share."""
+    """Optuna's tree-structured Parzen estimator, for a slow model. It gives the best found.
+
+    Args:
+        startup: How many designs are evaluated before the estimator guides the search.
+        batch: How many designs are proposed at a time, so that workers have something to share.
+
+    Raises:
+        ValueError: An option is below 1.
+
+    Source:
+        Bergstra, Bardenet, Bengio and Kégl (2011), "Algorithms for hyper-parameter optimization",
+        Advances in Neural Information Processing Systems 24.
+    """
 
     default_budget = 1_000  # each proposal weighs every earlier one
     startup: int = 16
@@ -41,6 +53,20 @@ class TPE(Optimiser):
 
 @dataclass(frozen=True)
 class OptunaSampler(Optimiser):
+    """Any of Optuna's samplers. It refuses a study on which a short dry run fails.
+
+    Args:
+        name: The sampler's class, written after the colon, as in `optuna:RandomSampler`.
+        options: The arguments of that class, written as further keys.
+
+    Raises:
+        ValueError: The sampler or an option is unknown.
+
+    Source:
+        Akiba, Sano, Yanase, Ohta and Koyama (2019), "Optuna: a next-generation hyperparameter
+        optimization framework", KDD 2019.
+    """
+
     default_budget = 1_000
     name: str
     options: Mapping[str, Any]

@@ -43,6 +43,19 @@ def _modules() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class PymooAlgorithm(Optimiser):
+    """Any of pymoo's algorithms, with its own operators. It refuses a study that does not fit it.
+
+    Args:
+        name: The algorithm's class, written after the colon, as in `pymoo:SMSEMOA`.
+        options: The arguments of that class, written as further keys.
+
+    Raises:
+        ValueError: The algorithm or an option is unknown, or pymoo cannot load it.
+
+    Source:
+        Blank and Deb (2020), "pymoo: multi-objective optimization in Python", IEEE Access 8.
+    """
+
     name: str
     options: Mapping[str, Any]
 

@@ -14,6 +14,12 @@ _MOST_WITHOUT_BUDGET = 10_000_000
 
 @dataclass(frozen=True)
 class Exhaustive(Optimiser):
+    """Evaluates every design once, in random order.
+
+    If it finishes and every value is exact, the front is proven. It refuses a real variable, and
+    over ten million designs unless the study sets a budget of evaluations.
+    """
+
     def refusal(self, task: Task) -> str | None:
         size = task.space.size
         if size is None:

@@ -18,7 +18,20 @@ from optiframe.optimisers.exact.staged_front import (
 
 @dataclass(frozen=True)
 class Exact(Optimiser):
-    """`most_partial_designs` bounds its memory."""
+    """The proven front of a separable problem, by dynamic programming over its stages.
+
+    It refuses a problem that is not separable, or has uncertain inputs.
+
+    Args:
+        most_partial_designs: The most partial designs that it may keep, which bounds its memory.
+
+    Raises:
+        InputError: In the run, if it would need more.
+
+    Source:
+        It keeps non-dominated partial designs, as in Nemhauser and Ullmann (1969), "Discrete
+        dynamic programming and capital allocation", Management Science 15(9).
+    """
 
     most_partial_designs: int = 500_000
 

@@ -26,8 +26,19 @@ _PENALTY_STEP = 1.05
 
 @dataclass(frozen=True)
 class Annealing(Optimiser):
-    """`chains` defaults to what the budget affords, from 4 to 64. The acceptances are the shares
-    of uphill moves taken at the start and at the end."""
+    """Simulated annealing on many chains, for one objective or several. It gives the best found.
+
+    Args:
+        chains: How many run side by side. By default what the budget affords, from 4 to 64.
+        first_acceptance: The share of uphill moves taken at the start, below 1.
+        last_acceptance: The share taken at the end: above 0, and at most `first_acceptance`.
+
+    Raises:
+        ValueError: An option is out of range.
+
+    Source:
+        Kirkpatrick, Gelatt and Vecchi (1983), "Optimization by simulated annealing", Science 220.
+    """
 
     chains: int | None = None
     first_acceptance: float = 0.1

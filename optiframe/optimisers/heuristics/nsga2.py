@@ -30,7 +30,22 @@ _SUITORS, _SUITORS_WITH_REALS = 8, 2
 
 @dataclass(frozen=True)
 class NSGA2(Optimiser):
-    """Unless `population` is given, it grows from 20 to 100, or to less on a small budget."""
+    """A multi-objective genetic algorithm, for any kind of variable. It gives the best front found.
+
+    Unlike the published method, it handles constraints by an adaptive penalty.
+
+    Args:
+        population: The designs in a generation, at least 4. By default it grows from 20 to 100, or
+            to less on a small budget.
+        crossover: The probability that a child is bred from two parents.
+
+    Raises:
+        ValueError: An option is out of range.
+
+    Source:
+        Deb, Pratap, Agarwal and Meyarivan (2002), "A fast and elitist multiobjective genetic
+        algorithm: NSGA-II", IEEE Transactions on Evolutionary Computation 6(2).
+    """
 
     population: int | None = None
     crossover: float = 0.9

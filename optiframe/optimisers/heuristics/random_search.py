@@ -12,6 +12,8 @@ from optiframe.optimisers.heuristics.exploring import Explorer
 
 @dataclass(frozen=True)
 class Random(Optimiser):
+    """Random designs: the baseline that a search should beat. It takes any study."""
+
     def start(self, task: Task, rng: np.random.Generator) -> Search:
         return _Drawing(task, rng)
 

@@ -28,9 +28,31 @@ _LEAST_ROUND = 40  # evaluations
 
 @dataclass(frozen=True)
 class QuasiGradient(Optimiser):
-    """`starts` is a number of starts, or their values. `step`, `radius` and `samples` are the
-    first terms of the sequences; the first two are shares of each variable's range. Without
-    `growing_samples` every evaluation costs the same, for a comparison at equal effort."""
+    """Stochastic quasi-gradient descent from several starts. It gives the best found.
+
+    It takes real variables with no condition, and one objective that is a statistic or is
+    simulated. It refuses any other study.
+
+    Args:
+        starts: How many starts, or a list of points, each with a value for every free variable.
+        estimator: How a probability is estimated: `smoothed` uses the inner estimate's variance,
+            and `step` is a plain count.
+        adaptable_budget: For `probability: cost <= limit`, whether to begin with a limit a little
+            above the median cost and move it towards the study's.
+        anneal: Whether to finish by annealing within the zone of designs as good as the best.
+        step: The first step, as a share of each variable's range: above 0, and at most 1.
+        radius: The first width of a difference, as a share of each range: above 0, and at most 0.5.
+        samples: The first number of samples of the uncertain inputs, at least 2.
+        growing_samples: Whether that number grows. If not, every evaluation costs the same, for a
+            comparison at equal effort.
+
+    Raises:
+        ValueError: An option is out of range.
+
+    Source:
+        Kibzun and Kan (1996), "Stochastic Programming Problems with Probability and Quantile
+        Functions", Wiley; as Bourgeois and Labeau applied it to safety strategies.
+    """
 
     default_budget = 4_000
     starts: int | Sequence[Sequence[float]] = 4

@@ -35,17 +35,27 @@ Level = Annotated[Number, AfterValidator(_is_a_level)]
 
 class StatisticSection(Section):
     mean: Label | None = None
+    """The metric whose mean is taken."""
     probability: Label | None = None
+    """One comparison, such as `cost <= 5.4`, whose probability is taken."""
     quantile: Level | None = None
+    """The level of a quantile of the metric `of`, between 0 and 1."""
     mean_beyond: Level | None = None
+    """A level between 0 and 1. The statistic is the mean of the metric `of` beyond that quantile
+    (CVaR): over the upper tail from 0.5 up, and otherwise over the lower."""
+    cvar: Level | None = None
+    """The level of a conditional value at risk (CVaR). It is the same as `mean_beyond`."""
     of: Label | None = None
+    """The metric of a `quantile`, `mean_beyond` or `cvar`."""
 
     @model_validator(mode="after")
     def _is_one_statistic(self) -> Self:
         if len(self.model_fields_set - {"of"}) != 1:
-            raise ValueError("give exactly one of mean, probability, quantile, mean_beyond")
-        if (self.of is None) != (self.quantile is None and self.mean_beyond is None):
-            raise ValueError("'of' names the metric of a quantile or a mean_beyond, and no other")
+            raise ValueError("give exactly one of mean, probability, quantile, mean_beyond, cvar")
+        if (self.of is None) != ((self.quantile or self.mean_beyond or self.cvar) is None):
+            raise ValueError(
+                "'of' names the metric of a quantile, a mean_beyond or a cvar, and no other"
+            )
         return self
 
     def statistic(self, metrics: Mapping[str, Any], parameters: Mapping[str, Any]) -> Statistic:
@@ -59,11 +69,9 @@ class StatisticSection(Section):
             raise ValueError(unknown("metric", of, metrics))
         if self.quantile:
             return Statistic("quantile", of, self.quantile)
-        return (
-            Statistic("mean_beyond", of, self.mean_beyond)
-            if self.mean_beyond
-            else Statistic("mean", of)
-        )
+        if level := self.mean_beyond or self.cvar:
+            return Statistic("mean_beyond", of, level)
+        return Statistic("mean", of)
 
 
 class OptimiserSection(Section):
@@ -71,7 +79,9 @@ class OptimiserSection(Section):
 
     model_config = ConfigDict(extra="allow")
     name: Any
+    """A built-in optimiser, `pymoo:Name`, `optuna:Name`, `file.py:Name`, or an installed plugin."""
     label: Label | None = None
+    """Its name in the results, to tell two uses of one optimiser apart."""
 
     shorthands = ("string",)
 
@@ -84,7 +94,9 @@ class BudgetSection(Section):
     """For each optimiser and seed. A bare number is of evaluations."""
 
     evaluations: Count | None = None
+    """The most distinct designs that each run may evaluate."""
     seconds: Positive | None = None
+    """The longest that each run may search, in seconds."""
 
     shorthands = ("number", "string")
 
@@ -95,21 +107,43 @@ class BudgetSection(Section):
 
 class StudyFile(Section):
     problem: Any
+    """A problem file or bare fault tree, relative to this file; or a problem written in place."""
     title: Label = ""
+    """The report's title. By default the problem's, or else this file's stem."""
     parameters: dict[str, Any] = {}
+    """Values in place of the problem's parameters, or of its own keys such as `mission_time`. One
+    for an uncertain input pins it."""
     uncertain: dict[str, Any] = {}
+    """A distribution for each of the problem's parameters that is to be uncertain, written as in a
+    problem. It adds to or replaces the problem's own."""
     samples: SamplesSection | None = None
+    """How many samples of the uncertain inputs a design gets, in place of the problem's setting."""
     statistics: dict[str, StatisticSection] = {}
+    """Further metrics by name, each a statistic of a metric over the uncertain inputs."""
     fix: dict[str, Any] = {}
+    """By variable, a value that pins it or a list that narrows it. For a real, two values are a
+    range."""
     minimise: Names = spelt("minimise", "minimize", default=[])
+    """The metrics to make small. A study needs at least one objective."""
     maximise: Names = spelt("maximise", "maximize", default=[])
+    """The metrics to make large."""
     constraints: Names = []
+    """Limits on metrics, such as `cost <= 1400`. A limit may be an expression of parameters. One on
+    an estimate must be met with confidence."""
     optimisers: Annotated[list[OptimiserSection], OneOrMore, Field(min_length=1)] = spelt(
         "optimisers", "optimizers", default=[OptimiserSection(name="auto")]
     )
+    """The optimisers to run, each a name or `{name: ..., <options>}`. By default `auto`."""
     budget: BudgetSection = BudgetSection()
+    """What each optimiser may spend on each seed. By default the least of the optimisers' own
+    budgets, usually 10,000 evaluations; one that ends by itself has no limit."""
     time_limit: Positive | None = None
+    """Seconds for one evaluation, after which the design is recorded as failed. No limit by
+    default."""
     seeds: Annotated[list[Annotated[Natural, Field(lt=2**31)]], OneOrMore, Field(min_length=1)] = [
         1
     ]
+    """Each optimiser runs once for each of these whole numbers, from 0 to below 2^31."""
     baselines: dict[str, dict[str, Any] | None] = {}
+    """Named designs to show beside the front, each as values by variable. A variable left out takes
+    its default."""

@@ -47,13 +47,21 @@ def description_of(plant: Plant) -> Description:
 
 
 class Plant:
-    """Components with states, and process variables with equations.
+    """Components with states, and process variables with equations. Its methods are decorators.
 
-    `components` gives each one's first state, a member of an IntEnum that lists its states.
-    `process` gives each variable's first value. Functions of the plant take the time `t`, the
-    process `x`, the components' states `s`, and `p`: the parameters, design variables and
-    uncertain inputs. Each is read by name, as in `x.level`. They are compiled with Numba, so they
-    and their helpers may use arithmetic, `math` and simple NumPy, but not other Python objects.
+    Functions of the plant take the time `t`, the process `x`, the components' states `s`, and `p`:
+    the parameters, design variables and uncertain inputs. Each is read by name, as in `x.level`.
+    They are compiled with Numba, so they and their helpers may use arithmetic, `math` and simple
+    NumPy, but not other Python objects.
+
+    Args:
+        process: Each process variable's first value.
+        components: Each component's first state, a member of an IntEnum that lists its states.
+
+    Raises:
+        TypeError: A state is not a member of an IntEnum.
+        ValueError: A name is not an identifier. From a decorator: the plant already has that
+            function, or an outcome, hazard or metric of that name.
     """
 
     def __init__(
@@ -106,11 +114,20 @@ class Plant:
         fails: float | Function = 0.0,
         otherwise: Function | None = None,
     ) -> Callable[[F], F]:
-        """The decorated `action(t, x, s, p)` changes states or process values each time that
-        `condition(t, x, s, p)` becomes true or rises above 0.
+        """Mark an `action(t, x, s, p)`, which changes states or process values.
 
-        It acts after `delay`. With probability `fails` it does not, and `otherwise` acts at once.
-        `delay` and `fails` are numbers, or functions like the condition.
+        Args:
+            condition: A function of `(t, x, s, p)`. The action follows each time that it becomes
+                true or rises above 0.
+            delay: The time until it acts: a number, or a function like the condition.
+            fails: The probability that it does not act: a number, or such a function.
+            otherwise: An action that is taken at once when it fails.
+
+        Returns:
+            The decorator.
+
+        Raises:
+            ValueError: `delay` is negative, or `fails` is not from 0 to 1.
         """
         if not callable(delay) and not delay >= 0:
             raise ValueError(f"the delay must not be negative, not {delay}")
@@ -132,8 +149,17 @@ class Plant:
         return condition
 
     def hazard(self, *thresholds: float | str) -> Callable[[F], F]:
-        """The decorated `level(t, x, s, p)` is a hazard level, for which 1 is the accident. Each
-        threshold is a number, or the name of a parameter or variable."""
+        """Mark a `level(t, x, s, p)` as a hazard level, for which 1 is the accident.
+
+        Args:
+            thresholds: Each a number, or the name of a parameter or variable.
+
+        Returns:
+            The decorator.
+
+        Raises:
+            TypeError: It is used with no brackets.
+        """
         if any(callable(each) for each in thresholds):
             raise TypeError("give the thresholds in brackets, as @plant.hazard(0.7, 0.9)")
 

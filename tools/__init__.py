@@ -1,0 +1,1 @@
+"""Tools for working on optiframe. They are not installed with it."""
