@@ -134,9 +134,9 @@ def test_plugins_are_found_by_entry_point(write, monkeypatch, tmp_path):
         "extra-1.0.dist-info/entry_points.txt",
         """
         [optiframe.optimisers]
-        dice = optiframe.optimisers.random_search:Random
+        dice = optiframe.optimisers.heuristics.random_search:Random
         [optiframe.kinds]
-        script = optiframe.evaluators.function:FunctionProblem
+        script = optiframe.evaluators.python.problem:FunctionProblem
         """,
     )
     monkeypatch.syspath_prepend(tmp_path)
