@@ -6,7 +6,8 @@ Each raises AssertionError, saying which promise was broken.
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from os import PathLike
 from typing import Any
@@ -16,7 +17,7 @@ import pandas as pd
 
 from optiframe.api.problems import document_of
 from optiframe.api.running import run
-from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError
+from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError, OptiframeWarning
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.study.evaluation.recipe import Recipe
@@ -79,13 +80,23 @@ _STUDIES: dict[str, dict[str, Any]] = {
 }
 
 
-def check_optimiser(optimiser: Any, *, budget: int = 120) -> list[str]:
-    """Try an optimiser on small studies. It must refuse each or else propose valid designs, end,
-    and repeat itself for the same seed.
+#: The cost that a search should reach in each trial with one objective. Over a quarter of the bowl
+#: is below its mark, so random designs pass, and a search that climbs or stands still does not.
+_MARKS = dict(zip(list(_STUDIES)[1:], (2, 0.09, 0.15), strict=True))
+_FAIR_BUDGET = 40
+
+
+def check_optimiser(
+    optimiser: Any, *, budget: int = 120, refuses: Collection[str] | None = None
+) -> list[str]:
+    """Try an optimiser on four small studies. It must refuse each, always, or else propose valid
+    designs, search, end, and repeat itself for the same seed.
 
     Args:
         optimiser: An `Optimiser`, its class, or what a study would list.
         budget: The evaluations of each trial.
+        refuses: The names of just the trials that it should refuse; `()` for none. Without this, a
+            refusal draws a warning that names the trial.
 
     Returns:
         The names of the trials that it accepted.
@@ -93,24 +104,45 @@ def check_optimiser(optimiser: Any, *, budget: int = 120) -> list[str]:
     Raises:
         AssertionError: It broke a promise, which the message names, or refused every trial.
     """
-    accepted = []
-    for name, study in _STUDIES.items():
-        tables = []
-        for _ in range(2):
-            try:
-                tables.append(_evaluations(study | {"optimisers": [optimiser], "budget": budget}))
-            except InputError as error:
-                assert "cannot handle" in str(error), f"on {name}: {error}"
-            except OptiframeError as error:
-                raise AssertionError(f"on {name}: {error}") from error
-        if tables:
-            assert len(tables[0]), f"on {name}: it proposed nothing"
-            assert tables[0].equals(tables[-1]), (
-                f"on {name}: the same seed gave other designs; use only the rng given"
-            )
-            accepted.append(name)
+    refusals = {
+        name: refusal for name in _STUDIES if (refusal := _try_twice(optimiser, name, budget))
+    }
+    accepted = [name for name in _STUDIES if name not in refusals]
     assert accepted, "it refused every trial"
+    untried = "; ".join(f"'{name}' ({refusal})" for name, refusal in refusals.items())
+    if refuses is not None:
+        assert set(refuses) == set(refusals), f"the trials that it refused are: {untried or 'none'}"
+    elif refusals:
+        remark = f"it refused {untried}; list those under `refuses` if that is meant"
+        warnings.warn(remark, OptiframeWarning, stacklevel=2)
     return accepted
+
+
+def _try_twice(optimiser: Any, name: str, budget: int) -> str | None:
+    """Its refusal, if it gives one."""
+    tables, refusal = [], None
+    for _ in range(2):
+        try:
+            tables.append(
+                _evaluations(_STUDIES[name] | {"optimisers": [optimiser], "budget": budget})
+            )
+        except InputError as error:
+            assert "cannot handle" in (refusal := str(error)), f"on {name}: {error}"
+        except OptiframeError as error:
+            raise AssertionError(f"on {name}: {error}") from error
+    if refusal:
+        assert not tables, f"on {name}: it refused once and accepted once"
+        return refusal
+    first, second = tables
+    assert len(first), f"on {name}: it proposed nothing"
+    assert first.equals(second), (
+        f"on {name}: the same seed gave other designs; use only the rng given"
+    )
+    if budget >= _FAIR_BUDGET:
+        assert len(first) > 1, f"on {name}: it evaluated only one design"
+        best = first["cost"].min()
+        assert best <= _MARKS.get(name, np.inf), f"on {name}: its least cost was {best:.3g}"
+    return None
 
 
 def _evaluations(study: Mapping[str, Any]) -> pd.DataFrame:

@@ -16,13 +16,10 @@ from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
 from optiframe.core.metrics import Metric
 from optiframe.core.space import Designs
 from optiframe.core.variables import Choice, Indexed, Variable
-from optiframe.store.columns import (
-    ERROR,
-    RESERVED,
-    Columns,
-    failures,
-    free_warning_name,
+from optiframe.store.columns import ERROR, RESERVED, Columns, failures
+from optiframe.store.estimates import (
     metric_names,
+    new_names,
 )
 from optiframe.store.frames import to_table
 
@@ -129,12 +126,11 @@ class Model:
 
     def _beside(self, metric: str) -> tuple[str, str, str]:
         """The columns of an estimate's error, method and warning."""
-        warning = free_warning_name(metric, {*self._metrics, *self._space})
-        return f"{metric}_se", f"{metric}_method", warning
+        return new_names(metric, {*self._metrics, *self._space}).stored
 
     def _check_names(self, table: pd.DataFrame) -> None:
         """A misspelt variable would otherwise take its default unnoticed."""
-        estimates = [name for name in table if f"{name}_se" in table and f"{name}_method" in table]
+        estimates = [name for name in table if set(new_names(name, ())[:2]) <= set(table)]
         known = {*self._space, *RESERVED}
         for metric in (*self._metrics, *estimates):
             known |= {metric, *self._beside(metric)}

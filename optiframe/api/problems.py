@@ -12,11 +12,14 @@ from typing import Any
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, OptiframeError, OptiframeWarning
 from optiframe.core.exhibits import Exhibit, Table
-from optiframe.core.metrics import EXACT
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
 from optiframe.inputs.yaml_file import Document
-from optiframe.store.columns import ERROR, Columns, metric_names, warning_of
+from optiframe.store.columns import ERROR, Columns
+from optiframe.store.estimates import (
+    Reading,
+    metric_names,
+)
 from optiframe.study.definition.resolving import Study, is_study, load_study
 from optiframe.study.evaluation.evaluator import Blueprint, Evaluator, Job
 from optiframe.study.evaluation.recipe import Recipe, read_document
@@ -149,14 +152,7 @@ def evaluate(
         )
     row = {name: column[0] for name, column in columns.items()}
     metrics = {
-        name: Value(
-            float(row[name]),
-            float(row.get(f"{name}_se", 0)),
-            str(row.get(f"{name}_method", EXACT)),
-            str(row.get(f"{name}_solver", "")),
-            model.metric(name).unit,
-            warning_of(row, name),
-        )
+        name: Value(**Reading.of(row, name)._asdict(), unit=model.metric(name).unit)
         for name in metric_names(columns)
     }
     for name, each in metrics.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -47,12 +46,12 @@ class Results:
     @property
     def manifest(self) -> dict[str, Any]:
         """A copy of manifest.json: the resolved study, the hashes of its inputs, and versions."""
-        return copy.deepcopy(self._stored.manifest)
+        return self._stored.manifest.plain()
 
     @property
     def proven(self) -> bool:
         """Whether the front is proven complete, and not only the best found."""
-        return bool(self._stored.manifest["proven"])
+        return bool(self._stored.manifest.proven)
 
     @property
     def front(self) -> pd.DataFrame:

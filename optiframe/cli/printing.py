@@ -49,7 +49,7 @@ def print_results(results: Results) -> None:
 
     stored = stored_of(results)
     findings = Findings(stored)
-    if len({run["optimiser"] for run in stored.runs}) > 1:
+    if len({run.optimiser for run in stored.runs}) > 1:
         comparison = Comparison(stored)
         terminal.print_exhibits(comparison.tables()[:1])
         print(comparison.verdict, end="\n\n")

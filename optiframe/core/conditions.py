@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from optiframe.core.comparisons import COMPARISONS, SIGN, SPELLINGS
+
 When: TypeAlias = Mapping[str, Any] | str | None
 
-COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
-_CLAUSE = re.compile(r"(.+?)\s*(==|!=|<=|>=|<|>|=|\snot in\s|\sin\s)\s*(.+)")
+_CLAUSE = re.compile(rf"(.+?)\s*(!=|{SIGN}|\snot in\s|\sin\s)\s*(.+)")
 
 
 @dataclass(frozen=True)
@@ -53,4 +48,5 @@ def _parse(text: str) -> Clause:
     name, test, right = (part.strip() for part in match.groups())
     parts = right.strip("[]()").split(",") if test.endswith("in") else [right]
     values = tuple(part.strip().strip("'\"") for part in parts)
-    return Clause(name, {"==": "in", "=": "in", "!=": "not in"}.get(test, test), values)
+    test = SPELLINGS.get(test, test)
+    return Clause(name, {"==": "in", "!=": "not in"}.get(test, test), values)

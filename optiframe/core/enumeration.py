@@ -7,17 +7,31 @@ setting of the controlling variables is a branch, in which the other active vari
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 
-from optiframe.core.arrays import Floats, Integers
-
-if TYPE_CHECKING:
-    from optiframe.core.space import Space
+from optiframe.core.arrays import Flags, Floats, Integers
+from optiframe.core.conditions import Clause
+from optiframe.core.variables import Variable
 
 MOST_BRANCHES = 200_000
+
+
+class Variables(Protocol):
+    """What counting needs of a space."""
+
+    columns: dict[str, slice]
+    conditions: dict[str, tuple[Clause, ...]]
+    width: int
+
+    @property
+    def default(self) -> Floats: ...
+    def __getitem__(self, name: str) -> Variable: ...
+    def __iter__(self) -> Iterator[str]: ...
+    def active(self, codes: Floats) -> dict[str, Flags]: ...
+    def subspace(self, names: Iterable[str]) -> Variables: ...
 
 
 class _Uncountable(Exception):
@@ -25,7 +39,7 @@ class _Uncountable(Exception):
 
 
 class _Group:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Variables) -> None:
         self.space = space
         controlling = {c.variable for clauses in space.conditions.values() for c in clauses}
         self.free = [name for name in space if name not in controlling]
@@ -70,7 +84,7 @@ class _Group:
 
 
 class Enumeration:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Variables) -> None:
         self._space = space
         self.size: int | None
         try:
@@ -91,7 +105,7 @@ class Enumeration:
         return codes
 
 
-def linked_groups(space: Space) -> Iterator[set[str]]:
+def linked_groups(space: Variables) -> Iterator[set[str]]:
     """The sets of variables that conditions tie together, in order of declaration."""
     groups: dict[str, set[str]] = {}
     for name, condition in space.conditions.items():

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from optiframe.core.arrays import Flags, Floats
+from optiframe.core.comparisons import COMPARISONS, Relation
 from optiframe.core.metrics import Metric, Scale, rounding_tolerance
 from optiframe.core.rounding import cancels_to
-
-Relation = Literal["<=", "<", ">=", ">", "=="]
 
 _LOG_FLOOR = 1e-30
 
@@ -65,10 +63,7 @@ class Constraint:
         equal = np.abs(excess) <= rounding_tolerance(self.limit)
         if not self.metric.may_be_probability:
             equal |= cancels_to(values, self.limit)
-        if self.relation == "==":
-            return equal
-        inside = excess < 0 if self.relation[0] == "<" else excess > 0
-        return inside | equal if self.relation.endswith("=") else inside & ~equal
+        return np.asarray(COMPARISONS[self.relation](np.where(equal, 0.0, excess), 0))
 
     def excess(self, values: Floats) -> Floats:
         """How far past the limit: above 0 exactly where it is not met. It is in decades for a

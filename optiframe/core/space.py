@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats, Integers
-from optiframe.core.conditions import COMPARISONS, Clause, clauses
+from optiframe.core.comparisons import COMPARISONS
+from optiframe.core.conditions import Clause, clauses
 from optiframe.core.enumeration import Enumeration
 from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.core.variables import Listed, Variable, number

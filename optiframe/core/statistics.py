@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from optiframe.core.goals import Relation
+from optiframe.core.comparisons import Relation
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, cast
 
+from optiframe.core.comparisons import SIGN, SPELLINGS, Relation, mirrored
 from optiframe.core.errors import unknown
-from optiframe.core.goals import Relation
 from optiframe.core.variables import label, number
 from optiframe.inputs.limits import EXPRESSION_CHARACTERS, NESTING
 
@@ -33,9 +33,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
 }
-_RELATION = re.compile(r"(<=|>=|==|≤|≥|<|>|=)")
-_USUAL = {"≤": "<=", "≥": ">=", "=": "=="}
-_MIRRORED = {"<=": ">=", ">=": "<=", "<": ">", ">": "<", "==": "=="}
+_RELATION = re.compile(f"({SIGN})")
 
 
 def evaluate(value: object, parameters: Mapping[str, Any]) -> float:
@@ -115,9 +113,9 @@ def comparisons(
         raise ValueError(f"cannot read '{text}'; write it like 'cost <= 1400'")
     found = []
     for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        sign = _USUAL.get(sign, sign)
+        sign = SPELLINGS[sign]
         if left not in metrics and (right in metrics or re.match(r"[-+.\d]", left)):
-            left, sign, right = right, _MIRRORED[sign], left
+            left, sign, right = right, mirrored(sign), left
         if left not in metrics:
             raise ValueError(unknown("metric", left, metrics))
         found.append((left, cast(Relation, sign), evaluate(right, parameters)))

@@ -30,6 +30,8 @@ class Task:
         separable: The problem's stages, if it has any.
         statistics: The metrics that are statistics over uncertain inputs, by name.
         uncertain: Whether there are uncertain inputs. Any other metric is then a mean over them.
+        starts: Codes of good designs that are stored already, the best first, where a study goes on
+            from another optimiser's results; otherwise None. Proposing them costs no budget.
     """
 
     space: Space
@@ -38,6 +40,7 @@ class Task:
     separable: Separable | None = None
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     uncertain: bool = False
+    starts: Floats | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,10 @@ import pandas as pd
 from optiframe.core.errors import Fault, InputError
 from optiframe.fronts.dominance import nondominated
 from optiframe.review.stored import Record, Stored
-from optiframe.study.definition.recording import study_differences
+from optiframe.store.manifest import (
+    RunRecord,
+    differences,
+)
 
 
 class Merged(Stored):
@@ -25,27 +28,29 @@ class Merged(Stored):
             _check_comparable(first, part)
         self.folder = first.folder
         self._parts = parts
-        self._origins: dict[tuple[str, int], tuple[Stored, Record]] = {}
+        self._origins: dict[tuple[str, int], tuple[Stored, RunRecord]] = {}
         labels: dict[str, tuple[object, ...]] = {}
         for part in parts:
             for run in part.runs:
-                setting = (part.manifest["study"]["optimisers"][run["optimiser"]], run.get("met"))
+                setting = (part.manifest.study.optimisers[run.optimiser], run.met)
                 names = (
-                    run["optimiser"],
-                    f"{run['optimiser']} ({part.folder.name})",
-                    f"{run['optimiser']} ({part.folder})",
+                    run.optimiser,
+                    f"{run.optimiser} ({part.folder.name})",
+                    f"{run.optimiser} ({part.folder})",
                 )
                 name = next(each for each in names if labels.setdefault(each, setting) == setting)
-                self._origins.setdefault((name, run["seed"]), (part, run))
-        self.manifest = first.manifest | {
-            "title": f"{first.manifest['title']}: a comparison",
-            "proven": any(part.manifest["proven"] for part in parts),
-            "runs": [run | {"optimiser": name} for (name, _), (_, run) in self._origins.items()],
-        }
+                self._origins.setdefault((name, run.seed), (part, run))
+        self.manifest = first.manifest.model_copy()
+        self.manifest.title += ": a comparison"
+        self.manifest.proven = any(part.manifest.proven for part in parts)
+        self.manifest.runs = [
+            run.model_copy(update={"optimiser": name})
+            for (name, _), (_, run) in self._origins.items()
+        ]
         self.exhibits = []  # they describe one folder's recommended design
 
-    def _files(self, run: Record) -> list[Path]:
-        part, original = self._origins[run["optimiser"], run["seed"]]
+    def _files(self, run: RunRecord) -> list[Path]:
+        part, original = self._origins[run.optimiser, run.seed]
         return part._files(original)
 
     @cached_property
@@ -54,7 +59,7 @@ class Merged(Stored):
         for (name, seed), (part, run) in self._origins.items():
             every = part.run_fronts
             fronts.append(
-                every[(every["optimiser"] == run["optimiser"]) & (every["seed"] == seed)].assign(
+                every[(every["optimiser"] == run.optimiser) & (every["seed"] == seed)].assign(
                     optimiser=name
                 )
             )
@@ -71,27 +76,24 @@ class Merged(Stored):
 def _question(stored: Stored) -> Record:
     """The study, with what may be listed in any order put into one."""
     goal = stored.goal
-    return stored.manifest["study"] | {
+    return stored.manifest.study.question | {
         "objectives": ", ".join(sorted(map(str, goal.objectives))),
         "constraints": ", ".join(sorted(map(str, goal.constraints))) or None,
     }
 
 
 def _check_comparable(first: Stored, other: Stored) -> None:
-    differences = study_differences(_question(first), _question(other))
+    found = differences(_question(first), _question(other))
     hashes = [
-        {Path(name).name: digest for name, digest in each.manifest["inputs"].items()}
-        | each.manifest.get("model_data", {})
+        {Path(name).name: digest for name, digest in each.manifest.inputs.items()}
+        | each.manifest.model_data
         for each in (first, other)
     ]
-    differences += [
+    found += [
         f"{name} differs"
         for name, digest in hashes[0].items()
         if hashes[1].get(name, digest) != digest
     ]
-    if differences:
-        cause = (
-            f"cannot be compared with {first.folder}, as it is "
-            f"not the same problem: {differences[0]}"
-        )
+    if found:
+        cause = f"cannot be compared with {first.folder}, as it is not the same problem: {found[0]}"
         raise InputError(Fault(cause, other.folder))

@@ -18,7 +18,15 @@ from optiframe.core.exhibits import Exhibit, from_plain
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.store import folder as files
-from optiframe.store.columns import PROBE, Columns, warning_name
+from optiframe.store.columns import PROBE, Columns
+from optiframe.store.estimates import (
+    has_estimate,
+    names_in,
+)
+from optiframe.store.manifest import (
+    Manifest,
+    RunRecord,
+)
 from optiframe.store.run_log import clock_of, run_files
 
 Record = dict[str, Any]
@@ -44,8 +52,8 @@ def read_frame(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
 class Stored:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = files.read_manifest(folder)
-        if not self.manifest["finished"]:
+        self.manifest = Manifest.read(folder)
+        if not self.manifest.finished:
             cause = "the study has not finished; run it again to resume it"
             raise InputError(Fault(cause, folder))
 
@@ -68,44 +76,39 @@ class Stored:
         return list(from_plain(json.loads(path.read_bytes()))) if path.exists() else []
 
     @property
-    def runs(self) -> list[Record]:
-        return list(self.manifest["runs"])
+    def runs(self) -> list[RunRecord]:
+        return list(self.manifest.runs)
 
-    def _files(self, run: Record) -> list[Path]:
-        return run_files(self.folder / files.EVALUATIONS, run["optimiser"], run["seed"])
+    def _files(self, run: RunRecord) -> list[Path]:
+        return run_files(self.folder / files.EVALUATIONS, run.optimiser, run.seed)
 
-    def evaluations(self, run: Record, columns: list[str] | None = None) -> pd.DataFrame:
+    def evaluations(self, run: RunRecord, columns: list[str] | None = None) -> pd.DataFrame:
         parts = [read_frame(path, columns) for path in self._files(run)]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
-    def outcomes(self, run: Record) -> pd.DataFrame:
+    def outcomes(self, run: RunRecord) -> pd.DataFrame:
         """A run's metrics alone, without probes or failures, which is all that plots need."""
         frame = self.evaluations(run, [*self.metrics, "evaluation", "feasible", PROBE])
         frame = frame[frame[PROBE].isna()] if PROBE in frame else frame
         return frame.dropna(subset=[each.source for each in self.goal.objectives])
 
-    def clock(self, run: Record) -> list[tuple[int, float]]:
+    def clock(self, run: RunRecord) -> list[tuple[int, float]]:
         return clock_of(self._files(run))
 
     @cached_property
     def metrics(self) -> dict[str, Metric]:
-        return {each["name"]: Metric(**each) for each in self.manifest["metrics"]}
+        return {each.name: each for each in self.manifest.metrics}
 
     @property
     def variables(self) -> list[str]:
-        return [each["name"] for each in self.manifest["variables"]]
+        return [each.name for each in self.manifest.variables]
 
     @cached_property
     def goal(self) -> Goal:
-        study, metrics = self.manifest["study"], self.metrics
+        study, metrics = self.manifest.study, self.metrics
         return Goal(
-            tuple(
-                Objective(metrics[each["metric"]], each["maximise"]) for each in study["objectives"]
-            ),
-            tuple(
-                Constraint(metrics[c["metric"]], c["relation"], c["limit"])
-                for c in study["constraints"]
-            ),
+            tuple(Objective(metrics[each.metric], each.maximise) for each in study.objectives),
+            tuple(Constraint(metrics[c.metric], c.relation, c.limit) for c in study.constraints),
         )
 
     def numbers(self, frame: pd.DataFrame) -> dict[str, Floats]:
@@ -119,9 +122,10 @@ class Stored:
     def estimates(self, frame: pd.DataFrame) -> Columns:
         """`numbers`, with their errors, methods and warnings."""
         columns: Columns = dict(self.numbers(frame))
-        for name in [each for each in columns if f"{each}_se" in frame]:
-            columns[f"{name}_se"] = frame[f"{name}_se"].to_numpy(float, na_value=np.nan)
-            for text in {f"{name}_method", warning_name(name, frame)} & set(frame) - set(columns):
+        for name in [each for each in columns if has_estimate(frame, each)]:
+            error, *texts = names_in(frame, name).stored
+            columns[error] = frame[error].to_numpy(float, na_value=np.nan)
+            for text in set(texts) & set(frame) - set(columns):
                 columns[text] = frame[text].to_numpy(object, na_value=None)
         return columns
 
@@ -133,8 +137,6 @@ class Stored:
 
     def titled(self, name: str) -> str:
         """A metric's or variable's name with its unit."""
-        units = {
-            each["name"]: each["unit"]
-            for each in (*self.manifest["variables"], *self.manifest["metrics"])
-        }
+        units = {each.name: each.unit for each in self.manifest.variables}
+        units |= {each.name: each.unit for each in self.manifest.metrics}
         return f"{name} ({units[name]})" if units.get(name) else name

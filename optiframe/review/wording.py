@@ -10,7 +10,9 @@ import numpy as np
 
 from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
 from optiframe.core.variables import label
-from optiframe.store.columns import warning_of
+from optiframe.store.estimates import (
+    Reading,
+)
 
 INACTIVE = "–"
 WARNED = " (!)"
@@ -80,16 +82,10 @@ def estimate_text(value: float, error: float, method: str | None, scale: Scale) 
 
 def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
     """A metric of a row of results, with its standard error and a mark for any warning."""
-    value, error = row.get(metric.name), row.get(f"{metric.name}_se")
-    if value is None or is_blank(value):
+    if is_blank(row.get(metric.name)):
         return INACTIVE
-    method = row.get(f"{metric.name}_method")
-    return estimate_text(
-        value,
-        0.0 if error is None or is_blank(error) else error,
-        None if is_blank(method) else method,
-        metric.scale,
-    ) + WARNED * bool(warning_of(row, metric.name))
+    value, error, method, _, warning = Reading.of(row, metric.name)
+    return estimate_text(value, error, method, metric.scale) + WARNED * bool(warning)
 
 
 def cell_text(value: Any, digits: int = 6) -> str:

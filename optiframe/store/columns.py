@@ -2,44 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from optiframe.core.arrays import Array, Flags
 
-#: A column for each metric; its `_se`, `_method` and `_warning` for an estimate; and `error`.
+#: A column for each metric, those of `estimates` beside it, and `error`.
 Columns: TypeAlias = dict[str, Array]
 
 ERROR = "error"
 PROBE, PROBE_VALUES = "probe", "probe_values"
 RESERVED = ("optimiser", "seed", "evaluation", "feasible", ERROR, PROBE, PROBE_VALUES, "baseline")
-
-
-def metric_names(columns: Mapping[str, Array]) -> list[str]:
-    """Those of the columns that are metrics themselves: numbers, other than errors."""
-    others = {*RESERVED, *(f"{name}_se" for name in columns)}
-    return [name for name, each in columns.items() if each.dtype != object and name not in others]
-
-
-def free_warning_name(metric: str, taken: Container[str]) -> str:
-    """`<metric>_warning`, with underscores added while that is a name of the user's."""
-    name = f"{metric}_warning"
-    while name in taken:
-        name += "_"
-    return name
-
-
-def warning_name(metric: str, columns: Container[str]) -> str:
-    """The column that `free_warning_name` chose. It may be absent, or hold a user's numbers, in
-    results that have no warnings."""
-    return max(free_warning_name(metric, columns)[:-1], f"{metric}_warning", key=len)
-
-
-def warning_of(row: Mapping[str, Any], metric: str) -> str:
-    text = row.get(warning_name(metric, row))
-    return text if isinstance(text, str) else ""
 
 
 def blank_like(column: Array, count: int) -> Array:

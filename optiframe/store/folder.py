@@ -63,24 +63,7 @@ def write_json(value: Any, path: Path, indent: int | None = 1) -> None:
     write_atomically(path, lambda file: file.write(text.encode()))
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.is_file():
-        cause = f"holds no results: it has no {MANIFEST}" if folder.is_dir() else "no such folder"
-        raise InputError(Fault(cause, folder))
-    manifest = _parsed(path)
-    if manifest is None:
-        raise InputError(Fault("is damaged, or was not written by optiframe", path))
-    if manifest["format_version"] > FORMAT_VERSION:
-        cause = (
-            f"is in format version {manifest['format_version']}, newer than the version "
-            f"{FORMAT_VERSION} that this optiframe knows; upgrade optiframe"
-        )
-        raise InputError(Fault(cause, path))
-    return manifest
-
-
-def _parsed(path: Path) -> dict[str, Any] | None:
+def parsed_manifest(path: Path) -> dict[str, Any] | None:
     try:
         manifest = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -95,7 +78,7 @@ def claimed(folder: Path) -> Iterator[None]:
     """Hold the folder for one run. The system frees the lock however the process ends."""
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault("is a file; results need a folder", folder))
-    if folder.is_dir() and _parsed(folder / MANIFEST) is None:
+    if folder.is_dir() and parsed_manifest(folder / MANIFEST) is None:
         names = sorted(each.name for each in folder.iterdir())
         if others := [
             n for n in names if n not in _LEFT_BY_SYSTEMS and not n.endswith(_UNFINISHED)

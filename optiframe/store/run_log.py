@@ -18,6 +18,9 @@ from optiframe.core.goals import Goal
 from optiframe.core.space import Designs, Space
 from optiframe.store import frames
 from optiframe.store.columns import ERROR, PROBE, Columns, blank_like, has_failed, take
+from optiframe.store.estimates import (
+    names_in,
+)
 from optiframe.store.folder import write_table
 
 _PART_ROWS = 8192
@@ -60,9 +63,9 @@ class RunLog:
         self.columns: Columns = {name: np.empty(0) for name in named} | {ERROR: np.empty(0, object)}
         self.row_of: dict[bytes, int] = {}
         self.clock: list[tuple[int, float]] = []
-        self._end = 0
+        self.end = 0
         self._load()
-        self._gaps: list[int] = np.flatnonzero(~self.done[: self._end]).tolist()
+        self._gaps: list[int] = np.flatnonzero(~self.done[: self.end]).tolist()
 
     def __len__(self) -> int:
         return len(self.row_of)
@@ -70,6 +73,11 @@ class RunLog:
     @property
     def seconds(self) -> float:
         return self.clock[-1][1] if self.clock else 0.0
+
+    @property
+    def gaps(self) -> int:
+        """How many rows before the end a stopped run, or a lost file, left empty."""
+        return len(self._gaps)
 
     @property
     def rows(self) -> Integers:
@@ -106,7 +114,7 @@ class RunLog:
         self._dirty.clear()
 
     def _grow(self, end: int) -> None:
-        self._end = max(self._end, end)
+        self.end = max(self.end, end)
         if end > len(self.done):
             extra = max(end, 2 * len(self.done), 256) - len(self.done)
             self.codes = np.vstack([self.codes, np.empty((extra, self.space.width))])
@@ -118,8 +126,8 @@ class RunLog:
         """Rows for new designs: first those that a stopped run left empty, then new ones."""
         with self._lock:
             rows, self._gaps = self._gaps[: len(keys)], self._gaps[len(keys) :]
-            end = self._end + len(keys) - len(rows)
-            rows += range(self._end, end)
+            end = self.end + len(keys) - len(rows)
+            rows += range(self.end, end)
             self._grow(end)
             self.row_of.update(zip(keys, rows, strict=True))
             numbers = np.array(rows, np.int64)
@@ -136,12 +144,13 @@ class RunLog:
             self.clock.append((max(last, self.clock[-1][0]) if self.clock else last, seconds))
 
     def _fill(self, rows: Integers, columns: Columns) -> None:
+        solvers = {names_in(columns, name).solver for name in columns}
         for name, column in columns.items():
-            if name.endswith("_solver") and name[:-7] in columns:
+            if name in solvers:
                 continue
             if name not in self.columns:
                 self.columns[name] = blank_like(column, len(self.done))
-                self._dirty.update(range(-(-self._end // _PART_ROWS)))
+                self._dirty.update(range(-(-self.end // _PART_ROWS)))
             self.columns[name][rows] = column
         self.done[rows] = True
         self._dirty.update(range(rows.min() // _PART_ROWS, rows.max() // _PART_ROWS + 1))

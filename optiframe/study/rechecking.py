@@ -12,7 +12,11 @@ from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.rounding import cancels_to
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
-from optiframe.store.columns import ERROR, Columns, has_failed, metric_names, take
+from optiframe.store.columns import ERROR, Columns, has_failed, take
+from optiframe.store.estimates import (
+    Estimates,
+    metric_names,
+)
 from optiframe.store.run_log import RunLog
 from optiframe.study.evaluation.evaluator import Job
 from optiframe.study.publishing.replications import Evaluate
@@ -93,8 +97,9 @@ def _differences(stored: Columns, now: Columns, again: Columns) -> Iterator[str]
             yield f"{name} is no longer given"
             continue
         new = now[name][0]
-        errors = [np.nan_to_num(each.get(f"{name}_se", [0.0])[0]) for each in (stored, now)]
-        is_bound = [each.get(f"{name}_method", [""])[0] == UPPER_BOUND for each in (stored, now)]
+        both = [Estimates.of(each, name) for each in (stored, now)]
+        errors = [each.errors[0] for each in both]
+        is_bound = [each.method[0] == UPPER_BOUND for each in both]
         if (is_bound[0] and new <= old) or (is_bound[1] and old <= new):
             continue
         slack = _NOISE * np.hypot(*errors) + _SAME * max(abs(old), abs(new))

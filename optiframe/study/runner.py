@@ -1,7 +1,8 @@
 """One run: an optimiser's proposals against a budget, with the cache and the failures.
 
 A stopped run resumes by replay. The optimiser starts again from its seed and is answered from the
-run_log, for nothing, until it proposes a design that is not there.
+log, for nothing, until it proposes a design that is not there. If it does that too soon, it has
+changed, and the run begins anew on top of the log.
 """
 
 from __future__ import annotations
@@ -24,12 +25,14 @@ from optiframe.store.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
 from optiframe.store.run_log import RunLog
 from optiframe.study.evaluation.evaluator import Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher
+from optiframe.study.publishing.shortlist import best_layers, eligible
 from optiframe.study.uncertainty.sampling import Sampling
 
 #: A space this small is evaluated at final quality from the start, so its front can be proven.
 SMALL_SPACE = 128
 _IDLE_PROPOSALS, _IDLE_DESIGNS = 50, 5_000
 _HOPELESS_FAILURES = 100
+_MOST_STARTS = 100
 _SLOW_FAILURES, _SLOW_SECONDS = 10, 300
 
 
@@ -37,20 +40,32 @@ class EverythingFailed(OptiframeError):
     pass
 
 
+class Diverged(Exception):
+    """The optimiser does not propose what the log holds."""
+
+
 @dataclass(frozen=True)
 class Budget:
     """`stages` are the evaluation budgets that the run has had, ending with today's. Replaying
-    each in turn retraces an extended run exactly."""
+    each in turn retraces an extended run exactly. The optimiser is told only of what is left after
+    the first `given` evaluations, which an earlier one made."""
 
     stages: Sequence[int | None]
     seconds: float | None = None
+    given: int = 0
 
     @property
     def evaluations(self) -> float:
         return self.stages[-1] or np.inf
 
+    def stage(self, spent: int) -> int | None:
+        total = next(
+            (s for s in self.stages if s is None or s > self.given + spent), self.stages[-1]
+        )
+        return total and max(total - self.given, 1)
+
     def progress(self, spent: int, elapsed: float) -> Progress:
-        stage = next((s for s in self.stages if s is None or s > spent), self.stages[-1])
+        stage = self.stage(spent)
         by_time = elapsed / self.seconds if self.seconds else 0.0
         # Time is left out for as long as it can be, since it differs between replays.
         by_count = spent / stage if stage else 0.0
@@ -65,14 +80,27 @@ class RunEnd:
     proven: bool
     notes: Sequence[str]
     exhibits: Sequence[Exhibit]
+    seconds: float
 
 
 def search_job(space: Space, seed: int, sampling: Sampling) -> Job:
     return Job(2 * seed, final=(space.size or np.inf) <= SMALL_SPACE, sampling=sampling)
 
 
+def _best_of(run_log: RunLog, count: int) -> Floats | None:
+    """Of the first `count` evaluations: the feasible by their objectives, then the near misses."""
+    if not count:
+        return None
+    rows, goal = run_log.rows[run_log.rows < count], run_log.goal
+    columns = take(run_log.columns, rows)
+    misses = np.where(eligible(columns), np.maximum(goal.excesses(columns), 0).sum(axis=1), np.inf)
+    best = best_layers(np.flatnonzero(misses == 0), goal.losses(columns), _MOST_STARTS)
+    near = np.argsort(misses, kind="stable")[(misses == 0).sum() : np.isfinite(misses).sum()]
+    return run_log.codes[rows[np.append(best, near)[:_MOST_STARTS]]]
+
+
 class Run:
-    """`heard` is called with each chunk's outcome once it is in the run_log."""
+    """`heard` is called with each chunk's outcome once it is in the log."""
 
     def __init__(
         self,
@@ -83,7 +111,9 @@ class Run:
         heard: Callable[[Outcome], None],
         sampling: Sampling = "plain",
     ) -> None:
-        self._task = replace(task, evaluations=budget.stages[0])
+        self._task = replace(
+            task, evaluations=budget.stage(0), starts=_best_of(run_log, budget.given)
+        )
         self._run_log, self._dispatcher, self._budget, self._heard = (
             run_log,
             dispatcher,
@@ -92,7 +122,7 @@ class Run:
         )
         self._job = search_job(task.space, run_log.seed, sampling)
         self._told: set[int] = set()
-        self._probes = 0
+        self._probes = self._spent = 0
         self._any_worked = not has_failed(take(run_log.columns, run_log.rows)).all()
         self._earlier_seconds, self._stored = run_log.seconds, len(run_log)
         self._began = time.perf_counter()
@@ -103,14 +133,18 @@ class Run:
 
     def perform(self, optimiser: Optimiser) -> RunEnd:
         with self._blaming_optimiser():
-            search = optimiser.start(self._task, np.random.default_rng(self._run_log.seed))
+            seed, given = self._run_log.seed, self._budget.given
+            search = optimiser.start(
+                self._task, np.random.default_rng([seed, given] if given else seed)
+            )
         try:
             self._began = time.perf_counter()  # loading a library is not searching
             reason = self._search(search)
             self._give_up_if_hopeless(finished=True)
             with self._blaming_optimiser():
                 whole = len(self._told) - self._probes == self._task.space.size
-                return RunEnd(reason, search.proven or whole, list(search.notes), search.exhibits())
+                notes, exhibits = list(search.notes), search.exhibits()
+                return RunEnd(reason, search.proven or whole, notes, exhibits, self.seconds)
         finally:
             search.close()
 
@@ -129,7 +163,7 @@ class Run:
     def _search(self, search: Search) -> str:
         idle_proposals = idle_designs = 0
         while len(self._told) - self._probes != self._task.space.size:
-            spent = len(self._told)
+            spent = self._budget.given + self._spent
             if spent >= self._budget.evaluations:
                 return "budget spent"
             # While replaying, the clock reads as it did the first time, roughly.
@@ -139,7 +173,7 @@ class Run:
                 else self._earlier_seconds * spent / self._stored
             )
             with self._blaming_optimiser():
-                proposal = search.ask(self._budget.progress(spent, elapsed))
+                proposal = search.ask(self._budget.progress(self._spent, elapsed))
                 if proposal is None:
                     return "optimiser finished"
                 codes = self._checked(proposal)
@@ -185,6 +219,8 @@ class Run:
         keys = run_log.keys(codes, name)
         unknown = {key: index for index, key in enumerate(keys) if key not in run_log.row_of}
         room = int(max(min(self._budget.evaluations - len(run_log), len(unknown)), 0))
+        if len(unknown) > run_log.gaps and self._leaves_some_unheard(keys):
+            raise Diverged
         if unknown:
             wanted = codes[list(unknown.values())[:room]]
             if not self._evaluate(
@@ -196,9 +232,18 @@ class Run:
         for index, row in enumerate(rows):
             if row not in self._told:
                 self._told.add(row)
+                self._spent += row >= self._budget.given
                 new[index] = True
         self._probes += int(new.sum()) if probe else 0
         return self._feedback(codes, np.array(rows, np.int64), new, probe)
+
+    def _leaves_some_unheard(self, keys: list[bytes]) -> bool:
+        """Whether the log holds designs of this search that it has not proposed, even now."""
+        run_log, given = self._run_log, self._budget.given
+        if given + self._spent >= run_log.end:
+            return False
+        stored = run_log.rows[run_log.rows >= given].tolist()
+        return not self._told.union(map(run_log.row_of.get, keys)).issuperset(stored)
 
     def _evaluate(self, rows: Integers, job: Job, probe: str | None) -> bool:
         """False if time ran out first."""

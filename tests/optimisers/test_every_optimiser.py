@@ -12,7 +12,17 @@ import pytest
 
 import optiframe
 from optiframe.optimisers.registry import OPTIMISERS
-from optiframe.plugins import Choice, Estimate, Integer, Measurements, Metric, Problem, Space
+from optiframe.plugins import (
+    Choice,
+    Estimate,
+    Integer,
+    Measurements,
+    Metric,
+    Optimiser,
+    Problem,
+    Search,
+    Space,
+)
 from optiframe.testing import check_optimiser
 from tests.support import refusal
 
@@ -61,7 +71,48 @@ def study(problem, optimiser, **keys):
     "optimiser", [name for name in [*NAMES, "quasi_gradient", "pymoo:DE"] if name != "exact"]
 )
 def test_it_keeps_the_contract(optimiser):
-    assert check_optimiser(optimiser, budget=60)
+    mixed, small = (
+        "every kind of variable, with failures and a constraint",
+        "a space smaller than the budget",
+    )
+    refused = {
+        "exhaustive": [mixed, "real variables", "a statistic"],
+        "quasi_gradient": [mixed, small, "real variables"],
+        "pymoo:DE": [mixed],
+    }.get(optimiser, [])
+    assert len(check_optimiser(optimiser, budget=60, refuses=refused)) == 4 - len(refused)
+
+
+def test_the_contract_can_fail():
+    class Once(Search):
+        def __init__(self, codes):
+            self.left = [codes]
+
+        def ask(self, progress):
+            return self.left.pop() if self.left else None
+
+        def tell(self, feedback):
+            pass
+
+    class Idle(Optimiser):
+        def start(self, task, rng):
+            return Once(task.space.default[None])
+
+    class Uphill(Optimiser):
+        def refusal(self, task):
+            return None if list(task.space) == ["x", "y"] else "it takes x and y"
+
+        def start(self, task, rng):
+            return Once(np.array([[1, 0], [0.9, 0.1]]))
+
+    with pytest.raises(AssertionError, match="only one design"):
+        check_optimiser(Idle)
+    with pytest.raises(AssertionError, match="least cost"):
+        check_optimiser(Uphill)
+    with pytest.raises(AssertionError, match="refused are: 'every kind"):
+        check_optimiser("exhaustive", refuses=())
+    with pytest.warns(optiframe.OptiframeWarning, match="'real variables'"):
+        check_optimiser("exhaustive")
 
 
 @every_optimiser

@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 import inspect
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -28,17 +27,35 @@ from optiframe.optimisers.base import Feedback, Optimiser, Search, Steps, Task
 from optiframe.optimisers.heuristics.exploring import Explorer, spread
 
 
-@cache
-def _modules() -> dict[str, str]:
-    """The module of each algorithm, read from the source: some need libraries that are absent."""
+def _module_names() -> list[str]:
     root = Path(pymoo.algorithms.__file__).parent
-    found = {}
-    for path in sorted([*root.glob("moo/**/*.py"), *root.glob("soo/**/*.py")], reverse=True):
-        module = ".".join(["pymoo.algorithms", *path.relative_to(root).with_suffix("").parts])
-        for name in re.findall(r"^class (\w+)\(", path.read_text(encoding="utf-8"), re.MULTILINE):
-            if not re.search("Survival|Output|Termination|Mating|Selection|Replacement", name):
-                found[name] = module
-    return found
+    paths = sorted([*root.glob("moo/**/*.py"), *root.glob("soo/**/*.py")])
+    return [
+        ".".join(["pymoo.algorithms", *p.relative_to(root).with_suffix("").parts]) for p in paths
+    ]
+
+
+@cache
+def _algorithm_called(wanted: str) -> type:
+    """Its own module is tried first, as some others need libraries that are absent."""
+
+    def is_own(module: str) -> bool:
+        return module.rpartition(".")[2].replace("_", "") == wanted.lower()
+
+    known = []
+    for module in sorted(_module_names(), key=is_own, reverse=True):
+        try:
+            members = vars(importlib.import_module(module))
+        except (Exception, SystemExit) as error:
+            if is_own(module):
+                raise ValueError(f"pymoo cannot load {wanted}: {error}") from None
+            continue
+        for name, each in members.items():
+            if isinstance(each, type) and each.__module__ == module and hasattr(each, "ask"):
+                if name.lower() == wanted.lower():
+                    return each
+                known.append(name)
+    raise ValueError(unknown("pymoo algorithm", wanted, known))
 
 
 @dataclass(frozen=True)
@@ -72,13 +89,7 @@ class PymooAlgorithm(Optimiser):
                 raise ValueError(unknown("option", option, sorted(accepted)))
 
     def _algorithm(self) -> Any:
-        for name, module in _modules().items():
-            if name.lower() == self.name.lower():
-                try:
-                    return getattr(importlib.import_module(module), name)
-                except Exception as error:
-                    raise ValueError(f"pymoo cannot load {name}: {error}") from None
-        raise ValueError(unknown("pymoo algorithm", self.name, _modules()))
+        return _algorithm_called(self.name)
 
     def refusal(self, task: Task) -> str | None:
         if ".soo." in self._algorithm().__module__ and len(task.goal.objectives) > 1:

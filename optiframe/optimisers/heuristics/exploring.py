@@ -56,6 +56,8 @@ class Explorer(SteppedSearch):
     def unseen(self, count: int) -> Floats:
         """Up to `count` random designs that have not been proposed; none only if none is left."""
         found = self.space.sample(self.rng, count)
+        if self.task.starts is not None and not self.seen:
+            found = np.vstack([self.task.starts, found])[:count]
         found = found[self.is_new(found)]
         size = self.space.size
         if 2 * len(found) >= count or size is None or size >= 2**62:

@@ -90,7 +90,7 @@ class Evolution(Explorer):
         """Random designs, one of them with the default of each discrete variable. That is often
         the plainest design, at an end of the front that chance would not come near."""
         codes = self.unseen(self._brood)
-        if not self.seen:
+        if not self.seen and self.task.starts is None:
             discrete = ~self._moves.is_real[self._moves.owner]
             codes[:1, discrete] = self.space.default[discrete]
         return codes[self.is_new(codes)]

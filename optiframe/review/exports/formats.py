@@ -122,7 +122,7 @@ def _markdown(stored: Stored) -> bytes:
     ]
     return "\n".join(
         [
-            f"# {escaped(stored.manifest['title'])}",
+            f"# {escaped(stored.manifest.title)}",
             "",
             escaped(Findings(stored).standing),
             "",
@@ -144,7 +144,7 @@ def _tex(stored: Stored) -> bytes:
     alignment = "r" * (1 + len(stored.metrics)) + "l" * len(stored.variables)
     findings = Findings(stored)
     cautions = "".join(f" Warning: {each}" for each in findings.cautions)
-    caption = escaped(f"{stored.manifest['title']}. {findings.standing}{cautions}")
+    caption = escaped(f"{stored.manifest.title}. {findings.standing}{cautions}")
     return "\n".join(
         [
             (

@@ -98,9 +98,9 @@ def draw_front(stored: Stored, axes: Any) -> None:
                 )
         _frame(view, x, axes.xaxis, axes.set_xscale, axes.set_xlim, axes.axvline)
         _frame(view, y, axes.yaxis, axes.set_yscale, axes.set_ylim, axes.axhline)
-        standing = "proven complete" if stored.manifest["proven"] else "best found"
+        standing = "proven complete" if stored.manifest.proven else "best found"
         axes.set_title(
-            f"{stored.manifest['title']} ({standing if len(front) else 'nothing feasible'})"
+            f"{stored.manifest.title} ({standing if len(front) else 'nothing feasible'})"
         )
         axes.grid(color="#E6E9EC")
         axes.set_axisbelow(True)

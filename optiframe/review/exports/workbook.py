@@ -15,6 +15,9 @@ from optiframe.review.findings.provenance import provenance
 from optiframe.review.palette import BLUE, GREEN
 from optiframe.review.stored import Stored
 from optiframe.review.wording import is_blank
+from optiframe.store.estimates import (
+    new_names,
+)
 
 
 def write_workbook(stored: Stored, file: IO[bytes]) -> None:
@@ -50,7 +53,7 @@ def _sheet(workbook: Any, name: str, stored: Stored, frame: pd.DataFrame, headin
     sheet = workbook.add_worksheet(name)
     patterns = {"log": "0.0000E+00", "log_complement": "0.0000000000", "linear": "General"}
     by_column = {name: patterns[metric.scale] for name, metric in stored.metrics.items()}
-    by_column |= {f"{name}_se": "0.0E+00" for name in stored.metrics}
+    by_column |= {new_names(name, ()).error: "0.0E+00" for name in stored.metrics}
     formats = [
         workbook.add_format({"num_format": by_column.get(column, "General")}) for column in frame
     ]
@@ -71,14 +74,14 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
     stored, sheet = findings.stored, workbook.add_worksheet("Provenance")
     bold = workbook.add_format({"bold": True})
     units = [[name, metric.unit] for name, metric in stored.metrics.items() if metric.unit]
-    lines: list[tuple[Sequence[Any], Any]] = [([stored.manifest["title"]], bold)]
+    lines: list[tuple[Sequence[Any], Any]] = [([stored.manifest.title], bold)]
     lines += [
         ([text], None)
         for text in (
             findings.question,
             findings.standing,
             *(f"Warning: {each}" for each in findings.cautions),
-            *stored.manifest["assumptions"],
+            *stored.manifest.assumptions,
         )
     ]
     lines += [
@@ -156,7 +159,7 @@ def _chart(workbook: Any, view: FrontView) -> Any:
 
     chart.set_x_axis(axis(view.x))
     chart.set_y_axis(axis(view.y))
-    chart.set_title({"name": _not_a_reference(stored.manifest["title"])})
+    chart.set_title({"name": _not_a_reference(stored.manifest.title)})
     chart.set_size({"width": 720, "height": 440})
     return chart
 

@@ -6,7 +6,9 @@ import re
 
 from optiframe.review.stored import Stored
 from optiframe.review.wording import WARNED, listed
-from optiframe.store.columns import warning_name
+from optiframe.store.estimates import (
+    names_in,
+)
 
 _MOST_NAMED, _MOST_SENTENCES = 6, 12
 
@@ -18,7 +20,9 @@ def cautions(stored: Stored) -> list[str]:
         labels = frame["baseline"] if noun == "baseline" else range(1, len(frame) + 1)
         for name in stored.metrics:
             alike: dict[str, tuple[str, list[str]]] = {}
-            for label, text in zip(labels, frame.get(warning_name(name, frame), ()), strict=False):
+            for label, text in zip(
+                labels, frame.get(names_in(frame, name).warning, ()), strict=False
+            ):
                 if isinstance(text, str):
                     alike.setdefault(re.sub(r"[\d.,]+", "", text), (text, []))[1].append(str(label))
             for text, who in alike.values():

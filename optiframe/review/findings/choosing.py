@@ -16,8 +16,11 @@ from optiframe.fronts.dominance import levels, nondominated
 from optiframe.inputs.expressions import comparisons
 from optiframe.review.stored import Stored
 from optiframe.review.wording import metric_text
-from optiframe.store.columns import PROBE, warning_of
-from optiframe.study.publishing.limits import errors_needed, possibly_met, surely_met
+from optiframe.store.columns import PROBE
+from optiframe.store.confidence import errors_needed, possibly_met, surely_met
+from optiframe.store.estimates import (
+    Reading,
+)
 
 
 def choose(
@@ -40,10 +43,9 @@ def choose(
     pool = _candidates(stored, target, limits)
     pool = pool[_within(stored, pool, limits)]
     chosen = _best(stored, pool, target, weights)
-    remarks = [f"{name}: {text}" for name in stored.metrics if (text := warning_of(chosen, name))]
-    if chosen.name >= len(stored.front) and any(
-        chosen.get(f"{n}_se", 0) > 0 for n in stored.metrics
-    ):
+    readings = {name: Reading.of(chosen, name) for name in stored.metrics}
+    remarks = [f"{name}: {each.warning}" for name, each in readings.items() if each.warning]
+    if chosen.name >= len(stored.front) and any(each.standard_error for each in readings.values()):
         remarks.append(
             "this design is not on the front, so its values are those of the search, which also "
             "chose it; evaluate it for independent ones"
@@ -60,7 +62,7 @@ def _confident(stored: Stored, pool: pd.DataFrame, limits: Sequence[Constraint])
     in_doubt = possibly_met(limits, columns, 3) & ~surely_met(limits, columns, 3)
     met = np.ones(len(pool), bool)
     for each in limits:
-        is_implied = "undecided" in stored.manifest and any(
+        is_implied = stored.manifest.undecided is not None and any(
             own.metric.name == each.metric.name
             and (
                 own == each
@@ -129,7 +131,7 @@ def _candidates(
     if all((each.source, each.sign) in pulls for each in [*asked, *([target] if target else [])]):
         return stored.front
     every = pd.concat([stored.evaluations(run) for run in stored.runs], ignore_index=True)
-    if len(every.drop_duplicates(stored.variables or None)) != stored.manifest["space_size"]:
+    if len(every.drop_duplicates(stored.variables or None)) != stored.manifest.space_size:
         warnings.warn(
             "the study did not search for this, so a better design may exist than any that it "
             "stored; to be sure, run a study with this objective and these limits",

@@ -17,6 +17,9 @@ from optiframe.fronts.dominance import nondominated
 from optiframe.fronts.indicators import REFERENCE_POINT, ObjectiveScale
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import listed, plain_number
+from optiframe.store.manifest import (
+    RunRecord,
+)
 
 _SIGNIFICANCE = 0.05
 _CHECKPOINTS = 24
@@ -44,12 +47,12 @@ class Comparison:
         self.stored = stored
         self.is_single = len(stored.goal.objectives) == 1
         self.measure = "best" if self.is_single else "hypervolume"
-        budgets = {limit for run in stored.runs if (limit := run.get("met", {}).get("evaluations"))}
+        budgets = {limit for run in stored.runs if run.met and (limit := run.met.evaluations)}
         #: Where budgets differ, every run is judged on its first so many evaluations.
         self.cut: int | None = min(budgets) if len(budgets) > 1 else None
         every = stored.run_fronts
         own = [
-            every[(every["optimiser"] == r["optimiser"]) & (every["seed"] == r["seed"])]
+            every[(every["optimiser"] == r.optimiser) & (every["seed"] == r.seed)]
             for r in stored.runs
         ]
         self.objective_scale = ObjectiveScale.of([stored.scores(each) for each in own])
@@ -66,16 +69,16 @@ class Comparison:
             names, key=lambda n: (-np.median(self._places_of(n)), -self._places_of(n).mean())
         )
 
-    def _within_budget(self, run: Record, front: pd.DataFrame) -> pd.DataFrame:
-        if self.cut is None or run["evaluations"] <= self.cut or run.get("proven"):
+    def _within_budget(self, run: RunRecord, front: pd.DataFrame) -> pd.DataFrame:
+        if self.cut is None or run.evaluations <= self.cut or run.proven:
             return front
         seen = self.stored.outcomes(run)
         seen = seen[seen["feasible"] & (seen["evaluation"] <= self.cut)]
         return seen[nondominated(self.stored.losses(seen))]
 
-    def _row(self, run: Record, front: pd.DataFrame) -> Record:
-        row = {key: run[key] for key in ("optimiser", "seed", "evaluations", "seconds")}
-        if self.cut and run["evaluations"] > self.cut and not run.get("proven"):
+    def _row(self, run: RunRecord, front: pd.DataFrame) -> Record:
+        row = {key: getattr(run, key) for key in ("optimiser", "seed", "evaluations", "seconds")}
+        if self.cut and run.evaluations > self.cut and not run.proven:
             row |= {
                 "evaluations": self.cut,
                 "seconds": float(self.seconds_at(run, np.array([self.cut]))[0]),
@@ -95,7 +98,7 @@ class Comparison:
             gap = 1 - row["hypervolume"] / (
                 self.objective_scale.hypervolume(self.objective_scale.best) or math.nan
             )
-        return row | ({"gap": max(gap, 0.0)} if stored.manifest["proven"] else {})
+        return row | ({"gap": max(gap, 0.0)} if stored.manifest.proven else {})
 
     def _merit(self, front: pd.DataFrame) -> tuple[float, float]:
         """Higher is better. IGD+ orders the fronts too poor to have any hypervolume."""
@@ -113,9 +116,9 @@ class Comparison:
     @cached_property
     def _references(self) -> list[str]:
         """Those that prove the front in a single run. More seeds would add nothing to test."""
-        proving = [run["optimiser"] for run in self.stored.runs if run.get("proven")]
+        proving = [run.optimiser for run in self.stored.runs if run.proven]
         lone = [name for name in proving if len(self._places_of(name)) == 1]
-        return lone if self.stored.manifest["proven"] else []
+        return lone if self.stored.manifest.proven else []
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -155,7 +158,7 @@ class Comparison:
             ]
             ends = sorted(objective.sign * end for end in (low, low + span))
             ranges.append(f"{name.format(objective.source)} from {ends[0]:.6g} to {ends[1]:.6g}")
-        which = "proven" if self.stored.manifest["proven"] else "best known"
+        which = "proven" if self.stored.manifest.proven else "best known"
         return (
             f"Hypervolume and IGD+ share one scale, on which the {which} front runs from 0 to 1: "
             f"{listed(ranges)}. The reference point is {REFERENCE_POINT} in each.{cut}"
@@ -260,7 +263,7 @@ class Comparison:
             f" [{text(low)}, {text(high)}]" if len(values) > 1 else ""
         )
 
-    def seconds_at(self, run: Record, evaluations: Floats) -> Floats:
+    def seconds_at(self, run: RunRecord, evaluations: Floats) -> Floats:
         counts, seconds = np.array([(0, 0.0), *self.stored.clock(run)]).T
         return np.asarray(np.interp(evaluations, counts, seconds))
 
@@ -286,7 +289,7 @@ class Comparison:
                 measure = (
                     best if self.is_single else self.objective_scale.hypervolume(scores[front])
                 )
-                rows.append((run["optimiser"], run["seed"], mark, seconds, measure))
+                rows.append((run.optimiser, run.seed, mark, seconds, measure))
         return pd.DataFrame(
             rows, columns=["optimiser", "seed", "evaluations", "seconds", self.measure]
         )

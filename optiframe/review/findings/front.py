@@ -18,7 +18,10 @@ from optiframe.fronts.dominance import levels, nondominated
 from optiframe.review.findings.cautions import cautions
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import cell_text, counted, is_blank, listed, metric_text, plain_number
-from optiframe.study.publishing.limits import errors_needed, possibly_met, surely_met
+from optiframe.store.confidence import errors_needed, possibly_met, surely_met
+from optiframe.store.estimates import (
+    Reading,
+)
 
 _MOST_STEPS = 30
 _NOISE = 2.0  # standard errors of a difference
@@ -67,7 +70,7 @@ class Findings:
             if self.goal.constraints
             else ""
         )
-        size = self.stored.manifest["space_size"]
+        size = self.stored.manifest.space_size
         how_many = (
             "a continuum of designs"
             if size is None
@@ -83,26 +86,26 @@ class Findings:
     @property
     def standing(self) -> str:
         manifest = self.stored.manifest
-        spent = counted(sum(run["evaluations"] for run in self.stored.runs), "evaluation")
-        undecided = manifest.get("undecided", 0)
+        spent = counted(sum(run.evaluations for run in self.stored.runs), "evaluation")
+        undecided = manifest.undecided or 0
         if not self.designs and undecided:
             return (
                 "No design could be shown to meet the limits with 95% confidence, though "
                 f"{counted(undecided, 'design')} may: the samples that could be afforded cannot "
-                f"tell. More samples, or a larger budget, may. {manifest['nearest_miss']}."
+                f"tell. More samples, or a larger budget, may. {manifest.nearest_miss}."
             )
         if not self.designs:
             certainty = (
                 "No feasible design exists"
-                if manifest["proven"]
+                if manifest.proven
                 else f"No feasible design was found in {spent}"
             )
-            return f"{certainty}. {manifest['nearest_miss']}."
+            return f"{certainty}. {manifest.nearest_miss}."
         points = int(self.points.max()) + 1
         size = counted(len(self.designs), "design") + (
             f" at {counted(points, 'distinct point')}" if points < len(self.designs) else ""
         )
-        if manifest["proven"]:
+        if manifest.proven:
             return f"The front is proven complete: {size}, and no other design is better."
         doubt = (
             f" It leaves out {counted(undecided, 'design')} that may be better, but could not be "
@@ -119,10 +122,10 @@ class Findings:
 
     @property
     def failures(self) -> str:
-        failed = sum(run["failed"] for run in self.stored.runs)
+        failed = sum(run.failed for run in self.stored.runs)
         if not failed:
             return ""
-        first = next(cause for run in self.stored.runs for cause in run["errors"])
+        first = next(cause for run in self.stored.runs for cause in run.errors)
         return (
             f"{counted(failed, 'evaluation')} failed and {'is' if failed == 1 else 'are'} "
             f"kept off the front. The commonest cause: {first}"
@@ -183,8 +186,7 @@ class Findings:
         """The change in an objective as text, and whether it is within noise."""
         name, source = objective.metric.name, objective.source
         change = (new[source] - old[source]) * (1 if source == name else -1)
-        errors = [row.get(f"{source}_se") for row in (old, new)]
-        error = math.hypot(*(each for each in errors if each and not is_blank(each)))
+        error = math.hypot(*(Reading.of(row, source).standard_error for row in (old, new)))
         text = ("+" if change > 0 else "") + plain_number(
             change, digits=3 if objective.scale != "linear" else 5
         )
@@ -221,7 +223,7 @@ class Findings:
         for first, second in pairwise(self._gentlest(evenly(rows, _MOST_STEPS + 1).tolist())):
             old, new = self.designs[first], self.designs[second]
             (price, _), (gain, is_noise) = self.change(old, new, across), self.change(old, new, up)
-            is_estimate = any(row.get(f"{up.source}_se") for row in (old, new))
+            is_estimate = any(Reading.of(row, up.source).standard_error for row in (old, new))
             verdict = "within noise" if is_noise else "beyond noise" if is_estimate else "exact"
             table.append(
                 [f"{first + 1} → {second + 1}", self.differences(old, new), price, gain, verdict]

@@ -12,6 +12,9 @@ from optiframe.core.exhibits import Axis
 from optiframe.core.metrics import Metric
 from optiframe.review.findings.front import Findings, evenly
 from optiframe.review.stored import Stored
+from optiframe.store.estimates import (
+    names_in,
+)
 
 _MOST_BEHIND = 2_500
 
@@ -31,7 +34,7 @@ class Dimension:
         return 1 - values if self.flipped else values
 
     def errors(self, frame: pd.DataFrame) -> Floats:
-        name = f"{self.column}_se"
+        name = names_in(frame, self.column).error
         return (
             np.nan_to_num(frame[name].to_numpy(float, na_value=np.nan))
             if name in frame
@@ -63,7 +66,7 @@ class FrontView:
         ]
         self.x = across[0] if across else Dimension("evaluation", Axis("evaluation"))
         self.front = stored.front
-        self.evaluated = sum(run["evaluations"] for run in stored.runs)
+        self.evaluated = sum(run.evaluations for run in stored.runs)
         self.behind, self.is_thinned = self._behind()
         if not across:
             self.front = self.front.assign(evaluation=self._found_at())

@@ -5,38 +5,43 @@ from __future__ import annotations
 from typing import Any
 
 from optiframe.core.exhibits import Table
-from optiframe.core.metrics import EXACT
 from optiframe.review.stored import Stored
 from optiframe.review.wording import cell_text
+from optiframe.store.estimates import (
+    Estimates,
+)
+from optiframe.store.manifest import (
+    StudyRecord,
+)
 
 
 def provenance(stored: Stored) -> list[Table]:
     manifest = stored.manifest
-    study_file = {manifest["study_file"]: manifest["study_hash"]} if manifest["study_file"] else {}
-    versions = manifest["versions"] | {"results format": str(manifest["format_version"])}
+    study_file = {manifest.study_file: manifest.study_hash} if manifest.study_file else {}
+    versions = manifest.versions | {"results format": str(manifest.format_version)}
     tables = [
-        _settings(manifest["study"]),
+        _settings(manifest.study),
         _methods(stored),
         *_runs(stored),
         Table(
             "Inputs",
             ["file", "SHA-256"],
-            list(map(list, (study_file | manifest["inputs"]).items())),
+            list(map(list, (study_file | manifest.inputs).items())),
         ),
         Table("Versions", ["library", "version"], list(map(list, versions.items()))),
     ]
     return [table for table in tables if table.rows]
 
 
-def _settings(study: dict[str, Any]) -> Table:
-    problem = study["problem"]
+def _settings(study: StudyRecord) -> Table:
+    problem = study.problem
     settings: dict[str, Any] = {
         **{k: v for k, v in problem.items() if isinstance(v, int | float | str) and k != "title"},
         **(problem.get("parameters") or {}),
-        **study["parameters"],
+        **study.parameters,
         **{f"{name} (uncertain)": law for name, law in (problem.get("uncertain") or {}).items()},
-        **{f"{name} (fixed)": value for name, value in study["fix"].items()},
-        **study["statistics"],
+        **{f"{name} (fixed)": value for name, value in study.fix.items()},
+        **study.statistics,
     }
     rows = [[name, _setting_text(value)] for name, value in settings.items()]
     return Table("Settings", ["setting", "value"], rows)
@@ -55,9 +60,9 @@ def _setting_text(value: Any) -> str:
 def _methods(stored: Stored) -> Table:
     rows, front = [], stored.front
     for name in stored.metrics if len(front) else ():
-        text = "; ".join(stored.manifest["methods"].get(name, ())[:6])
-        if f"{name}_se" in front and (front[f"{name}_method"] != EXACT).any():
-            seed = stored.manifest["final_seed"]
+        text = "; ".join(stored.manifest.methods.get(name, ())[:6])
+        if Estimates.of(stored.estimates(front), name).is_sampled.any():
+            seed = stored.manifest.final_seed
             text = f"{text or 'simulation'}, on fresh random numbers (seed {seed})"
         else:
             text = f"exact ({text})" if text else "exact"
@@ -68,11 +73,11 @@ def _methods(stored: Stored) -> Table:
 def _runs(stored: Stored) -> list[Table]:
     runs, failures = [], []
     for run in stored.runs:
-        who = [run["optimiser"], str(run["seed"])]
-        seconds, ended = f"{run['seconds']:.3g}", run.get("ended", "stopped")
-        runs.append([*who, run["evaluations"], run["failed"], seconds, ended])
-        failures += [[*who, count, cause] for cause, count in run["errors"].items()]
-    notes = dict.fromkeys(note for run in stored.runs for note in run.get("notes", ()))
+        who = [run.optimiser, str(run.seed)]
+        seconds, ended = f"{run.seconds:.3g}", run.ended
+        runs.append([*who, run.evaluations, run.failed, seconds, ended])
+        failures += [[*who, count, cause] for cause, count in run.errors.items()]
+    notes = dict.fromkeys(note for run in stored.runs for note in run.notes)
     columns = ["optimiser", "seed", "evaluations", "failed", "seconds", "ended"]
     caption = "The five commonest causes in each run. Every one is in the stored evaluations."
     return [

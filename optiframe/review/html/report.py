@@ -41,7 +41,7 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
     if len(stored.runs) > 1:
         comparison = comparison or Comparison(stored)
         compared = [*comparison.tables(), *comparison_figures(comparison, view)]
-    searched = [run for run in stored.runs if run.get("exhibits")]
+    searched = [run for run in stored.runs if run.exhibits]
     total = len(findings.designs)
     thinned = [
         f"the grey designs are a sample of {len(view.behind):,} of the {view.evaluated:,} evaluated"
@@ -63,7 +63,7 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
         data=data,
         verdict=comparison.verdict if comparison and compared else "",
         compared=compared,
-        searches=[(run, from_plain(run["exhibits"])) for run in searched[:_MOST_SEARCH_EXHIBITS]],
+        searches=[(run, from_plain(run.exhibits)) for run in searched[:_MOST_SEARCH_EXHIBITS]],
         unshown_searches=max(len(searched) - _MOST_SEARCH_EXHIBITS, 0),
     )
     write_atomically(path, lambda file: file.write(text.encode(errors="replace")))

@@ -1,4 +1,4 @@
-"""The manifest: what a study was, what it read, and how far each run has come."""
+"""Recording a study in its manifest, and noticing what has changed since an earlier one."""
 
 from __future__ import annotations
 
@@ -17,7 +17,18 @@ import numpy as np
 
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.variables import label
-from optiframe.store.folder import FORMAT_VERSION, MANIFEST, write_json
+from optiframe.evaluators.kinds import code_key
+from optiframe.store.folder import FORMAT_VERSION
+from optiframe.store.manifest import (
+    BudgetRecord,
+    ConstraintRecord,
+    Manifest,
+    ObjectiveRecord,
+    RunRecord,
+    StudyRecord,
+    VariableRecord,
+    differences,
+)
 from optiframe.study.definition.fingerprints import code_hash, data_hashes
 from optiframe.study.definition.resolving import Study
 
@@ -33,8 +44,6 @@ _LIBRARIES = (
     "optuna",
     "moocore",
 )
-#: The parts of a study that decide its stored values or the path of its searches.
-_BINDING = ("problem", "parameters", "statistics", "fix", "objectives", "constraints")
 
 
 def plain(value: Any) -> Any:
@@ -73,49 +82,46 @@ def _own_code_hash() -> str:
     return digest.hexdigest()[:16]
 
 
-class Manifest:
-    """Paths are relative to the study's folder, so that a project can be moved."""
-
-    def __init__(self, study: Study, folder: Path, stored: dict[str, Any] | None) -> None:
-        self._study, self._path = study, folder / MANIFEST
+class Recorder:
+    def __init__(self, study: Study, folder: Path, stored: Manifest | None) -> None:
+        self._study, self._folder = study, folder
         self._base = study.document.folder.resolve()
-        model = study.evaluator.model
-        self.data: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "title": study.title,
-            "finished": False,
-            "proven": False,
-            "study": _resolved(study),
-            "study_file": study.document.file.name if study.document.file else None,
-            "inputs": dict(stored["inputs"]) if stored else {},
-            "model_data": self._model_data(),
-            "versions": {"python": platform.python_version()} | dict(_versions()),
-            "code": _own_code_hash(),
+        model, file = study.evaluator.model, study.document.file
+        self.manifest = Manifest(
+            format_version=FORMAT_VERSION,
+            title=study.title,
+            finished=False,
+            proven=False,
+            study=_resolved(study, stored.study.optimisers if stored else {}),
+            study_file=file.name if file else None,
+            inputs=stored.inputs if stored else {},
+            model_data=self._model_data(),
+            versions={"python": platform.python_version()} | dict(_versions()),
+            code=_own_code_hash(),
             # A stored study goes on with the samples that it began with.
-            "sampling": stored.get("sampling", "plain") if stored else study.search_sampling,
-            "variables": [
-                {
-                    "name": name,
-                    "kind": variable.kind,
-                    "unit": model.file.units.get(name, variable.unit),
-                    "values": variable.describe(),
-                }
+            sampling=stored.sampling if stored else study.search_sampling,
+            variables=[
+                VariableRecord(
+                    name=name,
+                    kind=variable.kind,
+                    unit=model.file.units.get(name, variable.unit),
+                    values=variable.describe(),
+                )
                 for name, variable in study.task.space.items()
             ],
-            "space_size": study.task.space.size,
-            "assumptions": [*model.file.assumptions, *model.problem.assumptions],
-            "runs": stored["runs"] if stored else [],
-        }
-        if stored:
-            earlier = stored["study"]["optimisers"]
-            self.data["study"]["optimisers"] = earlier | self.data["study"]["optimisers"]
-        if study.document.file:
-            self.data["study_hash"] = _hash_of(study.document.file)
+            space_size=study.task.space.size,
+            assumptions=[*model.file.assumptions, *model.problem.assumptions],
+            runs=stored.runs if stored else [],
+            has_results=bool(stored),
+        )
+        if file:
+            self.manifest.study_hash = _hash_of(file)
         self.note_files(study.inputs, ())
 
     def _model_data(self) -> dict[str, str]:
-        function = self._study.evaluator.blueprint.recipe.document.data.get("function")
-        return data_hashes(function) if callable(function) else {}
+        data = self._study.evaluator.blueprint.recipe.document.data
+        code = data.get(code_key(data) or "")
+        return data_hashes(code) if callable(code) else {}
 
     def _relative(self, path: Path) -> str:
         try:
@@ -125,55 +131,53 @@ class Manifest:
 
     def note_files(self, read: Iterable[Path], written: Iterable[Path]) -> bool:
         """Whether the inputs are now different."""
-        before = dict(self.data["inputs"])
+        before = dict(self.manifest.inputs)
         inputs = {self._relative(path): _hash_of(path) for path in read} | before
         outputs = {self._relative(path) for path in written}
-        self.data["inputs"] = {name: inputs[name] for name in sorted(inputs) if name not in outputs}
-        return bool(self.data["inputs"] != before)
+        self.manifest.inputs = {
+            name: inputs[name] for name in sorted(inputs) if name not in outputs
+        }
+        return bool(self.manifest.inputs != before)
 
-    def changes_since(self, stored: dict[str, Any]) -> list[str]:
+    def changes_since(self, stored: Manifest) -> list[str]:
         """What keeps the stored results from being this study's."""
         found = [
             f"{name} has {'changed' if now else 'gone'}"
-            for name, earlier in stored["inputs"].items()
+            for name, earlier in stored.inputs.items()
             if (now := _hash_of(self._base / name)) != earlier
         ]
         found += [
             f"{name} has changed"
-            for name, earlier in stored.get("model_data", {}).items()
-            if self.data["model_data"].get(name, earlier) != earlier
+            for name, earlier in stored.model_data.items()
+            if self.manifest.model_data.get(name, earlier) != earlier
         ]
-        old, new = stored["study"], self.data["study"]
-        found += study_differences(old, new)
-        for name, options in new["optimisers"].items():
-            found += _differences(
-                f"the optimiser {name}", old["optimisers"].get(name, options), options
+        old, new = stored.study, self.manifest.study
+        found += differences(old.question, new.question)
+        for name, options in new.optimisers.items():
+            found += differences(
+                old.optimisers.get(name, options), options, f"the optimiser {name}"
             )
         return found
 
     def refuse(self, changes: list[str]) -> None:
         if changes:
-            folder = self._path.parent
+            folder = self._folder
             advice = "add --fresh to set them aside and start again, or choose another --out"
             raise InputError(
                 *(Fault(f"since these results were made, {each}", folder) for each in changes[:12]),
                 Fault(advice, folder),
             )
 
-    def run(self, optimiser: str, seed: int) -> dict[str, Any]:
-        """The record of a run, added if it is new."""
-        for record in self.data["runs"]:
-            if (record["optimiser"], record["seed"]) == (optimiser, seed):
-                return record
-        self.data["runs"].append({"optimiser": optimiser, "seed": seed, "budgets": []})
-        return self.run(optimiser, seed)
+    def add_run(self, optimiser: str, seed: int) -> None:
+        if not any((each.optimiser, each.seed) == (optimiser, seed) for each in self.manifest.runs):
+            self.manifest.runs.append(RunRecord(optimiser=optimiser, seed=seed, budgets=[]))
 
     def save(self) -> None:
         # What the model itself changes as it runs, such as a cache or a counter, is no input.
-        self.data["model_data"] = dict(
-            sorted(self.data["model_data"].items() & self._model_data().items())
+        self.manifest.model_data = dict(
+            sorted(self.manifest.model_data.items() & self._model_data().items())
         )
-        write_json(self.data, self._path)
+        self.manifest.write(self._folder)
 
 
 def _versions() -> Iterator[tuple[str, str]]:
@@ -184,40 +188,28 @@ def _versions() -> Iterator[tuple[str, str]]:
             continue
 
 
-def _resolved(study: Study) -> dict[str, Any]:
+def _resolved(study: Study, earlier_optimisers: dict[str, dict[str, Any]]) -> StudyRecord:
     recipe, goal = study.evaluator.blueprint.recipe, study.task.goal
-    return {
-        "problem": plain(recipe.document.data),
-        "parameters": plain(recipe.overrides),
-        "statistics": {name: str(each) for name, each in study.task.statistics.items()},
-        "fix": plain(study.file.fix),
-        "objectives": [{"metric": o.metric.name, "maximise": o.maximise} for o in goal.objectives],
-        "constraints": [
-            {"metric": c.metric.name, "relation": c.relation, "limit": c.limit}
-            for c in goal.constraints
-        ],
-        "optimisers": {
-            name: {"class": type(each).__name__, "options": plain(each)}
-            for name, each in study.optimisers.items()
-        },
-        "budget": study.file.budget.model_dump(),
-        "time_limit": study.file.time_limit,
-        "seeds": list(study.file.seeds),
-        "baselines": plain(study.file.baselines),
+    optimisers = {
+        name: {"class": type(each).__name__, "options": plain(each)}
+        for name, each in study.optimisers.items()
     }
-
-
-def study_differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    return [each for key in _BINDING for each in _differences(key, old.get(key), new.get(key))]
-
-
-def _differences(place: str, old: Any, new: Any) -> list[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        keys = dict.fromkeys([*old, *new])
-        return [
-            d for key in keys for d in _differences(f"{place}.{key}", old.get(key), new.get(key))
-        ]
-    if old == new:
-        return []
-    before, after = ("not set" if value is None else f"{value!s:.80}" for value in (old, new))
-    return [f"{place} has changed from {before} to {after}"]
+    return StudyRecord(
+        problem=plain(recipe.document.data),
+        parameters=plain(recipe.overrides),
+        statistics={name: str(each) for name, each in study.task.statistics.items()},
+        fix=plain(study.file.fix),
+        objectives=[
+            ObjectiveRecord(metric=each.metric.name, maximise=each.maximise)
+            for each in goal.objectives
+        ],
+        constraints=[
+            ConstraintRecord(metric=each.metric.name, relation=each.relation, limit=each.limit)
+            for each in goal.constraints
+        ],
+        optimisers=earlier_optimisers | optimisers,
+        budget=BudgetRecord(**study.file.budget.model_dump()),
+        time_limit=study.file.time_limit,
+        seeds=list(study.file.seeds),
+        baselines=plain(study.file.baselines),
+    )

@@ -14,6 +14,7 @@ from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
+from optiframe.evaluators.kinds import code_key
 from optiframe.inputs.code.file_tracking import tracking_files
 from optiframe.inputs.expressions import comparisons
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
@@ -103,7 +104,7 @@ class Study:
 def is_study(document: Document) -> bool:
     return (
         "kind" not in document.data
-        and "function" not in document.data
+        and not code_key(document.data)
         and any(
             key in document.data
             for key in ("problem", "minimise", "minimize", "maximise", "maximize")
@@ -244,7 +245,7 @@ class _Resolver:
         known += [key for key, value in problem.data.items() if isinstance(value, int | float)]
         for name in self.file.uncertain:
             with self._at("uncertain", name):
-                if name not in known and "function" not in problem.data:
+                if name not in known and not code_key(problem.data):
                     raise ValueError(unknown("parameter", name, known))
             validate(self.document.part("uncertain").part(name), DistributionSection)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats, objects
 from optiframe.core.errors import InputError
-from optiframe.core.metrics import EXACT, Measurements
+from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
@@ -23,12 +23,14 @@ from optiframe.store.columns import (
     RESERVED,
     Columns,
     failures,
-    free_warning_name,
     stacked,
+)
+from optiframe.store.estimates import (
+    new_names,
 )
 from optiframe.study.evaluation.recipe import LoadedProblem, Recipe
 from optiframe.study.uncertainty.sampling import Sampler, Sampling
-from optiframe.study.uncertainty.summaries import summarise
+from optiframe.study.uncertainty.summaries import estimates_of, summarise
 from optiframe.study.uncertainty.tail_sampling import Focus, summarise_with_tails
 
 
@@ -94,7 +96,7 @@ class Evaluator:
     def _isolating(self, designs: Designs, job: Job) -> Columns:
         """A batch that raises is halved until the designs at fault stand alone."""
         try:
-            return self._columns(self._measure(designs, job), len(designs), job)
+            return self._columns(*self._measure(designs, job), len(designs), job)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -105,28 +107,32 @@ class Evaluator:
             [self._isolating(designs.take(rows), job) for rows in (slice(half), slice(half, None))]
         )
 
-    def _measure(self, designs: Designs, job: Job) -> Measurements:
-        context = Context(job.seed, job.final)
-        if not self.sampler.uncertain and not self.blueprint.statistics:
-            return self.model.problem.evaluate(designs, context)
-        count = job.samples or self.sampler.count(final=job.final)
-        probed = {f"\0{index}": each for index, each in enumerate(job.probed)}
-        statistics = {**self.blueprint.statistics, **probed}
+    def _measure(self, designs: Designs, job: Job) -> tuple[Measurements, Sequence[Estimate]]:
+        """The metrics, and the statistics that are probed."""
+        context, statistics = Context(job.seed, job.final), self.blueprint.statistics
+        if not self.sampler.uncertain and not statistics:
+            return self.model.problem.evaluate(designs, context), ()
+        count, dependence = (
+            job.samples or self.sampler.count(final=job.final),
+            self.sampler.dependence,
+        )
         if job.sampling == "adaptive":
             return summarise_with_tails(
                 self.sampler, designs, context, count, statistics, job.focus
-            )
+            ), ()
         samples = self.sampler.sample(designs, context, count, wide=job.sampling == "wide")
-        return summarise(samples, statistics, self.sampler.dependence)
+        measured = summarise(samples, statistics, dependence)
+        return measured, estimates_of(samples, job.probed, dependence) if samples.values else ()
 
-    def _columns(self, measured: Measurements, count: int, job: Job) -> Columns:
+    def _columns(
+        self, measured: Measurements, probed: Sequence[Estimate], count: int, job: Job
+    ) -> Columns:
         causes = np.full(count, None, object)
         for row, cause in measured.errors.items():
             causes[row] = cause
         failed = np.zeros(count, bool)
         failed[list(measured.errors)] = True
         columns: Columns = {}
-        probed = []
         taken = {*measured.metrics, *self.space}
         for name, estimate in measured.metrics.items():
             if name in RESERVED or name in self.space:
@@ -140,25 +146,22 @@ class Evaluator:
                     f"{name} is {'NaN or missing' if np.isnan(values[row]) else 'infinite'}"
                 )
                 failed[row] = True
-            errors = _per_design(name, estimate.standard_error, count, float)
-            if name.startswith("\0"):
-                probed += [values, errors]
-                continue
             columns[name] = values
             is_plain = all(
                 isinstance(given, str) and given == usual
                 for given, usual in ((estimate.method, EXACT), (estimate.warning, ""))
             )
             if name in self._estimated or not is_plain:
-                columns[f"{name}_se"] = errors
-                columns[f"{name}_method"] = _per_design(name, estimate.method, count, object)
+                names = new_names(name, taken)
+                columns[names.error] = _per_design(name, estimate.standard_error, count, float)
+                columns[names.method] = _per_design(name, estimate.method, count, object)
                 if job.final:
-                    columns[f"{name}_solver"] = _per_design(name, estimate.solver, count, object)
-                texts = _per_design(name, estimate.warning, count, object)
+                    columns[names.solver] = _per_design(name, estimate.solver, count, object)
+                columns[names.warning] = texts = _per_design(name, estimate.warning, count, object)
                 texts[texts == ""] = None
-                columns[free_warning_name(name, taken)] = texts
         if probed:
-            columns[PROBE_VALUES] = objects(np.column_stack(probed).tolist())
+            pairs = [part for each in probed for part in (each.value, each.standard_error)]
+            columns[PROBE_VALUES] = objects(np.column_stack(pairs).tolist())
         if failed.any():
             for column in columns.values():
                 column[failed] = None if column.dtype == object else np.nan

@@ -11,7 +11,7 @@ from optiframe.core.errors import Fault, InputError
 from optiframe.core.metrics import Metric, metric_called
 from optiframe.core.problem import Problem
 from optiframe.core.variables import label
-from optiframe.evaluators.kinds import KINDS
+from optiframe.evaluators.kinds import CODE_KEYS, KINDS, code_key
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.inputs.code.plugins import find_plugin
 from optiframe.inputs.limits import TABLE_BYTES
@@ -40,8 +40,8 @@ class Recipe:
 
     def build(self) -> LoadedProblem:
         document = with_inline_distributions_named(self.document)
-        if "kind" not in document.data and "function" in document.data:
-            document = replace(document, data={"kind": "python", **document.data})
+        if "kind" not in document.data and (key := code_key(document.data)):
+            document = replace(document, data={"kind": CODE_KEYS[key], **document.data})
         source = Source(document, self.overrides)
         kind = _kind_of(document)
         problem = _built(kind, source)

@@ -15,7 +15,10 @@ from optiframe.core.space import Space
 from optiframe.core.variables import Integer, Real
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.store.columns import Columns, has_failed, take
-from optiframe.study.publishing.limits import overshoots, possibly_met, surely_met
+from optiframe.store.confidence import overshoots, possibly_met, surely_met
+from optiframe.store.estimates import (
+    Estimates,
+)
 from optiframe.study.publishing.replications import Replications
 from optiframe.study.publishing.shortlist import Finalists, best_layers
 
@@ -93,8 +96,8 @@ class Confirmation:
         """As they would be with as many repeats as new designs get."""
         columns = self._columns(rows)
         shrinking = np.sqrt(np.minimum(self._tried.counts[rows] / self._repeats, 1))
-        for name in {f"{each.metric.name}_se" for each in self._limits} & set(columns):
-            columns[name] = columns[name] * shrinking
+        for name in {each.metric.name for each in self._limits}:
+            Estimates.of(columns, name).standard_error[:] *= shrinking
         return overshoots(self._limits, columns, self._errors_out)
 
     def _would_gain(self, losses: Floats, margin: float = 1.0) -> Flags:

@@ -11,11 +11,16 @@ from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.distributions import Lognormal
 from optiframe.core.statistics import Statistic
 from optiframe.fronts.dominance import dominated_by, nondominated
-from optiframe.store.columns import Columns, has_failed, metric_names, stacked, take, warning_name
+from optiframe.store.columns import Columns, has_failed, stacked, take
+from optiframe.store.confidence import errors_needed, possibly_met, surely_met
+from optiframe.store.estimates import (
+    Estimates,
+    has_estimate,
+    metric_names,
+)
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluation.evaluator import Job
 from optiframe.study.publishing.confirmation import Confirmation, negligible
-from optiframe.study.publishing.limits import errors_needed, is_estimated, possibly_met, surely_met
 from optiframe.study.publishing.replications import SEED_STEP, Evaluate, Replications
 from optiframe.study.publishing.shortlist import Finalists, nearest_miss
 from optiframe.study.uncertainty.tail_sampling import Focus
@@ -62,11 +67,12 @@ class Finals:
         self._codes, self._searched = every[first], take(stacked([r.columns for r in runs]), first)
         self._errors_out = errors_needed(_TESTS_A_FINALIST * len(first))
         self._has_noisy_limit = any(len(run.others) for run in runs) or any(
-            is_estimated(self._searched, each.metric.name).any() for each in self._goal.constraints
+            Estimates.of(self._searched, each.metric.name).is_sampled.any()
+            for each in self._goal.constraints
         )
 
     def verdict(self) -> Verdict:
-        if not len(self._codes) or not any(f"{n}_se" in self._searched for n in self._searched):
+        if not len(self._codes) or not any(has_estimate(self._searched, n) for n in self._searched):
             return self._judged(self._codes, self._searched, self._members)
         published = self._replications(self._job)
         has_choice = self._has_noisy_limit or (
@@ -168,7 +174,9 @@ class Finals:
     ) -> Verdict:
         """Fresh values do not choose again, unless they refute a design or it fails on them."""
         chosen = tried.columns
-        is_due = np.any([is_estimated(chosen, name) for name in metric_names(chosen)], axis=0)
+        is_due = np.any(
+            [Estimates.of(chosen, name).is_sampled for name in metric_names(chosen)], axis=0
+        )
         columns, barred = take(chosen, np.arange(len(is_due))), np.zeros(len(is_due), bool)
         while True:
             verdict = self._judged(tried.codes, chosen, members, barred)
@@ -194,14 +202,14 @@ class Finals:
     def _own_up(self, columns: Columns, rows: Integers) -> None:
         """Warn where a published value does not itself bear out that its limit is met."""
         for each in self._goal.constraints:
-            name = each.metric.name
-            for row in rows[is_estimated(columns, name)[rows]]:
-                texts, value = columns[warning_name(name, columns)], columns[name][[row]]
+            found = Estimates.of(columns, each.metric.name)
+            for row in rows[found.is_sampled[rows]]:
+                texts, value = found.warning, found.value[[row]]
                 if not each.met(value)[0]:
                     text = (
                         f"{each} was confirmed on other random numbers; this independent estimate "
                         "does not meet it, but is within noise of it"
                     )
                     texts[row] = f"{texts[row]}; {text}" if texts[row] else text
-                elif value[0] == 0 and not (columns[f"{name}_se"][row] or texts[row]):
+                elif value[0] == 0 and not (found.standard_error[row] or texts[row]):
                     texts[row] = f"it was simulated as 0 with no error, so {each} is taken on trust"

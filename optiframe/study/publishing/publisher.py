@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +18,22 @@ from optiframe.fronts.indicators import ObjectiveScale
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.store import folder as files
 from optiframe.store import frames
-from optiframe.store.columns import ERROR, Columns, metric_names, take, warning_name, warning_of
+from optiframe.store.columns import ERROR, Columns, take
+from optiframe.store.confidence import surely_met
+from optiframe.store.estimates import (
+    Estimates,
+    Reading,
+    metric_names,
+    names_in,
+    with_companions,
+)
+from optiframe.store.manifest import (
+    Manifest,
+)
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluation.evaluator import Job
 from optiframe.study.publishing.design_exhibits import design_exhibits
 from optiframe.study.publishing.finals import Finals, Verdict
-from optiframe.study.publishing.limits import surely_met
 from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import Finalists, is_exact
 from optiframe.study.rechecking import describe
@@ -33,21 +42,19 @@ from optiframe.study.rechecking import describe
 class Publisher:
     """Writes every result but the evaluations and the report, and completes the manifest."""
 
-    def __init__(
-        self, study: Study, out: Path, manifest: dict[str, Any], evaluate: Evaluate
-    ) -> None:
+    def __init__(self, study: Study, out: Path, manifest: Manifest, evaluate: Evaluate) -> None:
         self._study, self._out, self._manifest, self._evaluate = study, out, manifest, evaluate
         self._goal, self._space = study.task.goal, study.task.space
         # Searches use even seeds, so these random numbers are new to every design.
-        self._seed = 2 * min(record["seed"] for record in manifest["runs"]) + 1
+        self._seed = 2 * min(record.seed for record in manifest.runs) + 1
 
     def publish(self, runs: Sequence[Finalists]) -> None:
         verdict = Finals(self._study, runs, self._evaluate, self._seed).verdict()
         codes, columns = verdict.codes, dict(verdict.columns)
         solvers = {
-            n[:-7]: columns.pop(n)
-            for n in list(columns)
-            if n.endswith("_solver") and n[:-7] in columns
+            name: Estimates.of(columns, name).solver
+            for name in metric_names(columns)
+            if names_in(columns, name).solver in columns
         }
         columns = self._in_order(columns)
         front = self._ranked(verdict.front, columns)
@@ -60,20 +67,16 @@ class Publisher:
         scores = self._goal.choosing_scores(take(columns, front))
         recommended = front[knee(scores)] if len(front) else None
         self._write_exhibits(None if recommended is None else codes[[recommended]])
-        self._manifest |= {
-            "metrics": [asdict(self._study.metric(name)) for name in metric_names(columns)],
-            "methods": {
-                name: sorted(set(filter(None, each[front]))) for name, each in solvers.items()
-            },
-            "proven": is_exact(columns, self._goal)
-            and any(
-                run.is_exact and record.get("proven")
-                for run, record in zip(runs, self._manifest["runs"], strict=True)
-            ),
-            "nearest_miss": None if len(front) else self._describe_miss(verdict),
-            "undecided": verdict.undecided,
-            "final_seed": self._seed,
+        manifest = self._manifest
+        manifest.metrics = [self._study.metric(name) for name in metric_names(columns)]
+        manifest.methods = {
+            n: sorted(set(filter(None, each[front]))) for n, each in solvers.items()
         }
+        manifest.proven = is_exact(columns, self._goal) and any(
+            run.is_exact and record.proven for run, record in zip(runs, manifest.runs, strict=True)
+        )
+        manifest.nearest_miss = None if len(front) else self._describe_miss(verdict)
+        manifest.undecided, manifest.final_seed = verdict.undecided, self._seed
 
     def _ranked(self, rows: Integers, columns: Columns) -> Integers:
         return rows[np.lexsort(self._goal.losses(columns)[rows].T[::-1])]
@@ -83,12 +86,7 @@ class Publisher:
         first = [each.metric.name for each in self._goal.objectives]
         listed = [each.name for each in self._study.evaluator.model.problem.metrics]
         names = dict.fromkeys([*first, *listed, *sorted(metric_names(columns)), ERROR])
-        ordered = []
-        for name in names:
-            ordered.append(name)
-            if f"{name}_se" in columns:
-                ordered += [f"{name}_se", f"{name}_method", warning_name(name, columns)]
-        return {name: columns[name] for name in ordered if name in columns}
+        return with_companions(columns, names)
 
     def _write_runs(
         self, runs: Sequence[Finalists], table: pa.Table, columns: Columns, fronts: list[Any]
@@ -102,9 +100,9 @@ class Publisher:
         per_run = per_run.append_column("optimiser", pa.array(np.repeat(names, sizes), pa.string()))
         per_run = per_run.append_column("seed", pa.array(np.repeat(seeds, sizes)))
         files.write_table(per_run, self._out / files.RUN_FRONTS)
-        records = self._manifest["runs"]
+        records = self._manifest.runs
         comparison = {
-            key: [each[key] for each in records]
+            key: [getattr(each, key) for each in records]
             for key in ("optimiser", "seed", "evaluations", "seconds")
         }
         if len(self._goal.objectives) == 1:
@@ -160,17 +158,16 @@ class Publisher:
             missed = [each for each in limits if not surely_met([each], columns, 4)[0]]
         else:
             missed = [each for each in limits if not each.met(columns[each.metric.name])[0]]
-        broken = [f"{each}, with {_value_text(row, each.metric.name)}" for each in missed or limits]
+        broken = [f"{each}, with {_value_text(each.metric.name, row)}" for each in missed or limits]
         design = describe(Designs(self._space, verdict.codes[[verdict.miss]]))
         verb = "may break" if verdict.undecided else "breaks"
         return f"The nearest miss {verb} {'; and '.join(broken)}. It is: {design}"
 
 
-def _value_text(row: dict[str, Any], name: str) -> str:
-    if row.get(f"{name}_method") == UPPER_BOUND:
-        text = f"{name} < {row[name]:.3g}"
-    elif error := row.get(f"{name}_se"):
-        text = f"{name} = {row[name]:.6g} ± {error:.2g}"
+def _value_text(name: str, row: dict[str, Any]) -> str:
+    value, error, method, _, warning = Reading.of(row, name)
+    if method == UPPER_BOUND:
+        text = f"{name} < {value:.3g}"
     else:
-        text = f"{name} = {row[name]:.10g}"
-    return f"{text} ({warning})" if (warning := warning_of(row, name)) else text
+        text = f"{name} = {value:.6g} ± {error:.2g}" if error else f"{name} = {value:.10g}"
+    return f"{text} ({warning})" if warning else text

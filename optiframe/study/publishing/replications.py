@@ -10,7 +10,12 @@ import numpy as np
 from optiframe.core.arrays import Floats, Integers
 from optiframe.core.metrics import SIMULATION, UPPER_BOUND
 from optiframe.core.space import Space
-from optiframe.store.columns import Columns, has_failed, metric_names, stacked, take, warning_name
+from optiframe.store.columns import Columns, has_failed, stacked, take
+from optiframe.store.estimates import (
+    Estimates,
+    has_estimate,
+    metric_names,
+)
 from optiframe.study.evaluation.evaluator import Job
 from optiframe.study.uncertainty.tail_sampling import Focus
 
@@ -57,11 +62,11 @@ class Replications:
         rows = np.array([self._row_of[key] for key in keys], np.int64)
         self._repeat(np.unique(rows[self.counts[rows] < count]), count)
         for name, step in self._steps.items():  # seeing no failure does not make an error 0
-            if f"{name}_se" in self.columns:
-                errors = self.columns[f"{name}_se"]
-                unseen = (errors == 0) & np.isin(self.columns[name], (0, 1))
-                unseen &= self.columns[f"{name}_method"] == SIMULATION
-                errors[unseen] = step / self.counts[unseen]
+            if has_estimate(self.columns, name):
+                found = Estimates.of(self.columns, name)
+                unseen = (found.standard_error == 0) & np.isin(found.value, (0, 1))
+                unseen &= found.method == SIMULATION
+                found.standard_error[unseen] = step / self.counts[unseen]
         return rows
 
     def _repeat(self, rows: Integers, count: int) -> None:
@@ -86,9 +91,10 @@ def averaged(repeats: Columns, wanted: Container[str] | None = None) -> Columns:
     failed = np.flatnonzero(has_failed(repeats))
     one = take(repeats, failed[:1] if len(failed) else np.array([0]))
     for name in () if len(failed) else metric_names(repeats):
-        if f"{name}_se" not in repeats or (wanted is not None and name not in wanted):
+        if not has_estimate(repeats, name) or (wanted is not None and name not in wanted):
             continue
-        values, errors, methods = (repeats[name + end] for end in ("", "_se", "_method"))
+        every, mean = Estimates.of(repeats, name), Estimates.of(one, name)
+        values, errors, methods = every.value, every.standard_error, every.method
         count, is_bound = len(values), methods == UPPER_BOUND
         # A bound whose error is a third of itself stands for a count of no failures.
         is_unseen = is_bound & np.isclose(3 * errors, values, rtol=0.01, atol=0)
@@ -105,10 +111,8 @@ def averaged(repeats: Columns, wanted: Container[str] | None = None) -> Columns:
                 error = spread
             method = SIMULATION if (methods == SIMULATION).any() else methods[0]
             method = UPPER_BOUND if (is_bound & ~is_unseen).any() else method
-        one[name][0], one[f"{name}_se"][0], one[f"{name}_method"][0] = value, error, method
-        if (column := warning_name(name, repeats)) in repeats and one[column].dtype == object:
-            one[column][0] = next(filter(None, repeats[column]), None)
-        if f"{name}_solver" in one and error:
-            solver = one[f"{name}_solver"][0] or "simulation"
-            one[f"{name}_solver"][0] = f"{solver}, repeated {count} times"
+        mean.value[0], mean.standard_error[0], mean.method[0] = value, error, method
+        mean.warning[0] = next(filter(None, every.warning), None)
+        if error:
+            mean.solver[0] = f"{mean.solver[0] or 'simulation'}, repeated {count} times"
     return one

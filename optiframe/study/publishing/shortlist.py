@@ -11,9 +11,14 @@ from optiframe.core.arrays import Array, Flags, Floats, Integers
 from optiframe.core.goals import Goal
 from optiframe.core.metrics import EXACT, SIMULATION
 from optiframe.fronts.dominance import dominated_by, nondominated
-from optiframe.store.columns import PROBE, PROBE_VALUES, Columns, has_failed, metric_names, take
+from optiframe.store.columns import PROBE, PROBE_VALUES, Columns, has_failed, take
+from optiframe.store.confidence import possibly_met, surely_met
+from optiframe.store.estimates import (
+    Estimates,
+    has_estimate,
+    metric_names,
+)
 from optiframe.store.run_log import RunLog
-from optiframe.study.publishing.limits import is_estimated, possibly_met, surely_met
 
 _NOISE = 3.0  # standard errors
 _LEAST_RESERVES = 12
@@ -41,13 +46,16 @@ class Finalists:
         not exact, whatever older results say of them."""
         goal, codes = run_log.goal, run_log.codes[run_log.rows]
         columns = take(run_log.columns, run_log.rows)
-        for name in {f"{each}_method" for each in sampled} & set(columns):
-            columns[name][columns[name] == EXACT] = SIMULATION
+        for name in set(sampled) & set(columns):
+            methods = Estimates.of(columns, name).method
+            methods[methods == EXACT] = SIMULATION
         rows = shortlist(columns, goal)
         if not len(rows) and (miss := nearest_miss(columns, goal)) is not None:
             rows = np.array([miss])
         others = np.empty(0, np.int64)
-        if any(is_estimated(columns, each.metric.name).any() for each in goal.constraints):
+        if any(
+            Estimates.of(columns, each.metric.name).is_sampled.any() for each in goal.constraints
+        ):
             may_meet = ~has_failed(columns) & possibly_met(goal.constraints, columns, _NOISE + 1)
             others = np.union1d(np.flatnonzero(may_meet), rows)
         kept = {name: each for name, each in columns.items() if name not in (PROBE, PROBE_VALUES)}
@@ -67,9 +75,10 @@ class Finalists:
 def _failure_steps(columns: Columns) -> dict[str, float]:
     """From the value and error of the design that saw the fewest."""
     steps = {}
-    for name in (each for each in metric_names(columns) if f"{each}_se" in columns):
-        shares, errors = np.minimum(columns[name], 1 - columns[name]), columns[f"{name}_se"]
-        usable = (shares > 0) & (errors > 0) & (columns[f"{name}_method"] == SIMULATION)
+    for name in (each for each in metric_names(columns) if has_estimate(columns, each)):
+        found = Estimates.of(columns, name)
+        shares, errors = np.minimum(found.value, 1 - found.value), found.standard_error
+        usable = (shares > 0) & (errors > 0) & (found.method == SIMULATION)
         if usable.any() and not (shares < 0).any():
             row = np.flatnonzero(usable)[shares[usable].argmin()]
             steps[name] = float(errors[row] * min(errors[row] / shares[row], 1))
@@ -79,7 +88,10 @@ def _failure_steps(columns: Columns) -> dict[str, float]:
 def is_exact(columns: Mapping[str, Array], goal: Goal) -> bool:
     """Whether nothing failed, and no objective or limit rests on samples."""
     decisive = [each.source for each in goal.objectives] + goal.metric_names
-    return not (has_failed(columns).any() or any(is_estimated(columns, n).any() for n in decisive))
+    return not (
+        has_failed(columns).any()
+        or any(Estimates.of(columns, n).is_sampled.any() for n in decisive)
+    )
 
 
 def eligible(columns: Mapping[str, Array]) -> Flags:
@@ -95,18 +107,15 @@ def front_rows(columns: Mapping[str, Array], goal: Goal) -> Integers:
     return feasible[kept][np.lexsort(losses[kept].T[::-1])]
 
 
-def _noise(columns: Mapping[str, Array], name: str) -> Floats:
-    errors = columns.get(f"{name}_se")
-    return np.zeros(len(columns[name])) if errors is None else _NOISE * np.nan_to_num(errors)
-
-
 def shortlist(columns: Mapping[str, Array], goal: Goal) -> Integers:
     """The front, and the nearest of the designs that only noise may be keeping off it.
 
     There are as many of those reserves as designs on the front, as each costs a final evaluation.
     """
     front = front_rows(columns, goal)
-    noise = np.column_stack([_noise(columns, each.source) for each in goal.objectives])
+    noise = np.column_stack(
+        [_NOISE * Estimates.of(columns, each.source).errors for each in goal.objectives]
+    )
     surely = eligible(columns) & surely_met(goal.constraints, columns, _NOISE)
     maybe = eligible(columns) & possibly_met(goal.constraints, columns, _NOISE)
     if not noise.any() and (surely == maybe).all():

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.conditions import COMPARISONS
+from optiframe.core.comparisons import COMPARISONS
 from optiframe.core.statistics import Statistic
 from optiframe.study.uncertainty.sampling import group_sizes
 
@@ -39,10 +39,8 @@ def reduce(statistic: Statistic, values: Floats, errors: Floats, weights: Floats
 
 
 def chance_of_meeting(statistic: Statistic, values: Floats, errors: Floats) -> Floats:
-    if statistic.relation == "==":
-        return np.asarray(values == statistic.limit, float)
     met = np.asarray(COMPARISONS[statistic.relation](values, statistic.limit), float)
-    if statistic.smoothed and errors.any():
+    if statistic.smoothed and statistic.relation != "==" and errors.any():
         from scipy.special import ndtr
 
         margin = (statistic.limit - values) * (1 if statistic.relation[0] == "<" else -1)

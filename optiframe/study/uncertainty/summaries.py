@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -50,14 +50,28 @@ def summarise(
 ) -> Measurements:
     """`dependence` is the problem's own. Estimates to publish are `checked`: they become bounds,
     or draw warnings, where their samples fall short."""
-    metrics = {}
-    for name, statistic in wanted_statistics(samples, statistics).items():
+    wanted = wanted_statistics(samples, statistics)
+    found = estimates_of(samples, wanted.values(), dependence, checked=checked)
+    return Measurements(dict(zip(wanted, found, strict=True)), samples.failures)
+
+
+def estimates_of(
+    samples: Samples,
+    statistics: Iterable[Statistic],
+    dependence: Mapping[str, bool],
+    *,
+    checked: bool = False,
+) -> list[Estimate]:
+    found = []
+    for statistic in statistics:
+        if statistic.of not in samples.values:
+            raise InputError(unknown("metric", statistic.of, samples.values))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             summary = _Summary(statistic, samples, dependence.get(statistic.of))
             if checked:
                 summary.check()
-            metrics[name] = summary.estimate()
-    return Measurements(metrics, samples.failures)
+            found.append(summary.estimate())
+    return found
 
 
 class _Summary:

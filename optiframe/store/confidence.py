@@ -9,8 +9,11 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats
 from optiframe.core.goals import Constraint
-from optiframe.core.metrics import EXACT, UPPER_BOUND
-from optiframe.store.columns import warning_name
+from optiframe.core.metrics import UPPER_BOUND
+from optiframe.store.estimates import (
+    Estimates,
+    has_estimate,
+)
 
 _DISTRUST = 3  # how many times its stated error an estimate with a warning is taken to have
 
@@ -25,28 +28,19 @@ def errors_needed(tests: int) -> float:
     return -NormalDist().inv_cdf(0.05 / max(tests, 1))
 
 
-def is_estimated(columns: Mapping[str, Array], metric: str) -> Flags:
-    methods = columns.get(f"{metric}_method")
-    if methods is None:
-        return np.zeros(len(columns[metric]), bool)
-    return np.asarray((methods != EXACT) & np.isfinite(columns[metric]))
-
-
 def interval(
     limit: Constraint, columns: Mapping[str, Array], errors_out: float
 ) -> tuple[Floats, Floats]:
     """Where the limit's metric may truly lie."""
-    name = limit.metric.name
-    values = np.asarray(columns[name], float)
-    if f"{name}_se" not in columns:
-        return values, values
-    errors = np.nan_to_num(np.asarray(columns[f"{name}_se"], float))
+    if not has_estimate(columns, limit.metric.name):
+        return columns[limit.metric.name], columns[limit.metric.name]
+    found = Estimates.of(columns, limit.metric.name)
+    values, errors = found.value, found.errors
     nearest_end = np.minimum(values, 1 - values)
     is_share = (nearest_end >= 0) & (limit.metric.scale != "linear" or 0 < limit.limit < 1)
-    if (texts := columns.get(warning_name(name, columns))) is not None:
-        is_doubted = np.array([isinstance(each, str) for each in texts], bool) & (errors > 0)
-        doubt = np.maximum(_DISTRUST * errors, np.where(is_share, nearest_end, 0))
-        errors = np.where(is_doubted, doubt, errors)
+    is_doubted = np.array([isinstance(each, str) for each in found.warning], bool) & (errors > 0)
+    doubt = np.maximum(_DISTRUST * errors, np.where(is_share, nearest_end, 0))
+    errors = np.where(is_doubted, doubt, errors)
     margin = errors_out * errors
     # Few failures give a small error as well as a small value, so the far side is wider: this is
     # the score interval of a Poisson count, in which one failure adds `step`.
@@ -55,7 +49,7 @@ def interval(
     wider = half + np.hypot(np.where(is_share & (nearest_end == 0), 0, margin), half)
     low = values - np.where(values > 0.5, wider, margin)
     high = values + np.where(values > 0.5, margin, wider)
-    is_bound = columns[f"{name}_method"] == UPPER_BOUND
+    is_bound = found.method == UPPER_BOUND
     return np.where(is_bound, np.minimum(values, 0), low), np.where(is_bound, values, high)
 
 

@@ -1,0 +1,150 @@
+"""manifest.json: what a study was, what it read, and how far each run has come."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from optiframe.core.comparisons import Relation
+from optiframe.core.errors import Fault, InputError
+from optiframe.core.metrics import Metric
+from optiframe.store.folder import FORMAT_VERSION, MANIFEST, parsed_manifest, write_json
+
+#: The parts of a study that decide its stored values or the path of its searches.
+_BINDING = {"problem", "parameters", "statistics", "fix", "objectives", "constraints"}
+
+
+class _Record(BaseModel):
+    """Keys that this code does not know are kept, and those that were absent stay so."""
+
+    model_config = ConfigDict(extra="allow", protected_namespaces=())
+
+    def plain(self) -> dict[str, Any]:
+        return self.model_dump(exclude_unset=True)
+
+
+class ObjectiveRecord(_Record):
+    metric: str
+    maximise: bool
+
+
+class ConstraintRecord(_Record):
+    metric: str
+    relation: Relation
+    limit: float
+
+
+class VariableRecord(_Record):
+    name: str
+    kind: str
+    unit: str
+    values: str
+
+
+class BudgetRecord(_Record):
+    evaluations: int | None
+    seconds: float | None
+
+
+class StudyRecord(_Record):
+    """The study as it was resolved."""
+
+    problem: dict[str, Any]
+    parameters: dict[str, Any]
+    statistics: dict[str, str]
+    fix: dict[str, Any]
+    objectives: list[ObjectiveRecord]
+    constraints: list[ConstraintRecord]
+    optimisers: dict[str, dict[str, Any]]
+    budget: BudgetRecord
+    time_limit: float | None
+    seeds: list[int]
+    baselines: dict[str, Any]
+
+    @property
+    def question(self) -> dict[str, Any]:
+        return self.model_dump(include=_BINDING)
+
+
+class RunRecord(_Record):
+    """`budgets` are those that it has had, and `met` the last that it ran to the end of. A replay
+    begins at evaluation `restarted_at`, with all before that as given."""
+
+    optimiser: str
+    seed: int
+    budgets: list[int | None]
+    restarted_at: int = 0
+    met: BudgetRecord | None = None
+    ended: str = "stopped"
+    proven: bool = False
+    seconds: float = 0.0
+    notes: list[str] = []
+    exhibits: list[Any] = []
+    evaluations: int = 0
+    failed: int = 0
+    errors: dict[str, int] = {}
+
+
+class Manifest(_Record):
+    """Paths are relative to the study's folder, so that a project can be moved. `undecided` is None
+    in results whose limits were not confirmed."""
+
+    format_version: int
+    title: str
+    finished: bool
+    proven: bool
+    study: StudyRecord
+    study_file: str | None
+    inputs: dict[str, str | None]
+    model_data: dict[str, str] = {}
+    versions: dict[str, str]
+    code: str | None = None
+    sampling: Literal["plain", "wide", "adaptive"] = "plain"
+    variables: list[VariableRecord]
+    space_size: int | None
+    assumptions: list[str]
+    runs: list[RunRecord]
+    study_hash: str | None = None
+    has_results: bool = False
+    metrics: list[Metric] = []
+    methods: dict[str, list[str]] = {}
+    nearest_miss: str | None = None
+    undecided: int | None = None
+    final_seed: int | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> Manifest:
+        path = folder / MANIFEST
+        if not path.is_file():
+            empty = f"holds no results: it has no {MANIFEST}"
+            raise InputError(Fault(empty if folder.is_dir() else "no such folder", folder))
+        found = parsed_manifest(path)
+        if found and found["format_version"] > FORMAT_VERSION:
+            cause = (
+                f"is in format version {found['format_version']}, newer than the version "
+                f"{FORMAT_VERSION} that this optiframe knows; upgrade optiframe"
+            )
+            raise InputError(Fault(cause, path))
+        try:
+            return cls.model_validate(found)
+        except ValidationError:
+            raise InputError(Fault("is damaged, or was not written by optiframe", path)) from None
+
+    def write(self, folder: Path) -> None:
+        write_json(self.plain(), folder / MANIFEST)
+
+
+def differences(old: Any, new: Any, place: str = "") -> list[str]:
+    """Each change between two settings, in words."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            each
+            for key in dict.fromkeys([*old, *new])
+            for each in differences(old.get(key), new.get(key), f"{place}.{key}" if place else key)
+        ]
+    if old == new:
+        return []
+    before, after = ("not set" if value is None else f"{value!s:.80}" for value in (old, new))
+    return [f"{place} has changed from {before} to {after}"]
