@@ -13,7 +13,7 @@ import optiframe
 from benchmarks.timing import ROOT, report, timed
 from optiframe.inputs.yaml_file import Document, read_yaml
 from optiframe.study.definition.resolving import load_study
-from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.evaluator import Job
 
 STUDY = read_yaml(ROOT / "studies" / "hno3.yaml").data | {
     "problem": str(ROOT / "problems" / "hno3" / "hno3.yaml")

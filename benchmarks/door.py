@@ -15,7 +15,7 @@ from benchmarks.timing import REFERENCE, ROOT, report, storm, timed
 from optiframe.inputs.yaml_file import read_yaml
 from optiframe.reliability.faulttree import solver
 from optiframe.reliability.faulttree.model.tree import FaultTree
-from optiframe.study.evaluation.recipe import Recipe
+from optiframe.study.recipe import Recipe
 
 DOOR = ROOT / "problems" / "door" / "door.yaml"
 SENSORS = ("DOD", "DCD", "OD", "DV")

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.timing import ROOT, report, timed
 from optiframe.core.problem import Context
 from optiframe.inputs.yaml_file import read_yaml
-from optiframe.study.evaluation.recipe import Recipe
+from optiframe.study.recipe import Recipe
 
 RATES = np.array([2.2831e-3, 2.8571e-3, 1.5625e-3])
 

@@ -20,7 +20,7 @@ from optiframe.api.running import run
 from optiframe.core.errors import InputError, NoFeasibleDesign, OptiframeError, OptiframeWarning
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
-from optiframe.study.evaluation.recipe import Recipe
+from optiframe.study.recipe import Recipe
 
 __all__ = ["check_optimiser", "check_problem"]
 
@@ -127,7 +127,8 @@ def _try_twice(optimiser: Any, name: str, budget: int) -> str | None:
                 _evaluations(_STUDIES[name] | {"optimisers": [optimiser], "budget": budget})
             )
         except InputError as error:
-            assert "cannot handle" in (refusal := str(error)), f"on {name}: {error}"
+            refusal = str(error)
+            assert "cannot handle" in refusal, f"on {name}: {error}"
         except OptiframeError as error:
             raise AssertionError(f"on {name}: {error}") from error
     if refusal:

@@ -21,9 +21,9 @@ from optiframe.store.estimates import (
     metric_names,
 )
 from optiframe.study.definition.resolving import Study, is_study, load_study
-from optiframe.study.evaluation.evaluator import Blueprint, Evaluator, Job
-from optiframe.study.evaluation.recipe import Recipe, read_document
+from optiframe.study.evaluator import Blueprint, Evaluator, Job
 from optiframe.study.publishing.design_exhibits import design_exhibits
+from optiframe.study.recipe import Recipe, read_document
 
 Given = str | PathLike[str] | Mapping[str, Any]
 

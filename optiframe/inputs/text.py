@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
-from optiframe.inputs.code.file_tracking import depend_on
+from optiframe.inputs.file_tracking import depend_on
 from optiframe.inputs.limits import MEBIBYTE
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.

@@ -24,7 +24,7 @@ from optiframe.store.manifest import (
 from optiframe.store.run_log import RunLog, run_files, unify_columns
 from optiframe.study.definition.recording import Recorder
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluation.evaluator import Job, Outcome
+from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher
 from optiframe.study.publishing.publisher import Publisher
 from optiframe.study.publishing.shortlist import Finalists

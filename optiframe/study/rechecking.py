@@ -11,14 +11,14 @@ from optiframe.core.arrays import Floats, Integers
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.rounding import cancels_to
 from optiframe.core.space import Designs
-from optiframe.core.variables import label
 from optiframe.store.columns import ERROR, Columns, has_failed, take
 from optiframe.store.estimates import (
     Estimates,
     metric_names,
 )
 from optiframe.store.run_log import RunLog
-from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.evaluator import Job
+from optiframe.study.publishing.design_exhibits import describe
 from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import eligible, front_rows
 
@@ -45,11 +45,6 @@ def changed_values(run_log: RunLog, job: Job, evaluate: Evaluate, most: int) -> 
                 return [f"for the design {design}, {each}" for each in found]
         began = began or time.perf_counter()  # the first evaluation may have had to compile
     return []
-
-
-def describe(design: Designs) -> str:
-    values = [f"{n} = {label(design.column(n)[0])}" for n in design.space if design.active[n][0]]
-    return ", ".join(values) or "the only design"
 
 
 def _unlike_rows(run_log: RunLog, most: int) -> Iterator[int]:

@@ -23,7 +23,7 @@ from optiframe.inputs.code.loading import describe_exception
 from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Proposal, Search, Task
 from optiframe.store.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
 from optiframe.store.run_log import RunLog
-from optiframe.study.evaluation.evaluator import Job, Outcome
+from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher
 from optiframe.study.publishing.shortlist import best_layers, eligible
 from optiframe.study.uncertainty.sampling import Sampling

@@ -1,1 +1,1 @@
-"""Users' Python code, and the files that it reads."""
+"""Users' Python code: loading it, and finding plugins."""

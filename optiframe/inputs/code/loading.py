@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from optiframe.core.errors import Fault, InputError, unknown
-from optiframe.inputs.code.file_tracking import depend_on, track_folder
+from optiframe.inputs.file_tracking import depend_on, track_folder
 from optiframe.inputs.limits import YAML_BYTES
 from optiframe.inputs.text import read_text
 

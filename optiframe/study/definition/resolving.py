@@ -15,8 +15,8 @@ from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
-from optiframe.inputs.code.file_tracking import tracking_files
 from optiframe.inputs.expressions import comparisons
+from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
 from optiframe.inputs.sections.uncertain import DistributionSection
 from optiframe.inputs.yaml_file import Document, Place
@@ -24,8 +24,8 @@ from optiframe.optimisers.base import Optimiser, Task
 from optiframe.store.columns import RESERVED
 from optiframe.study.definition.optimiser_options import make_optimiser
 from optiframe.study.definition.study_file import StudyFile
-from optiframe.study.evaluation.evaluator import Blueprint, Evaluator
-from optiframe.study.evaluation.recipe import LoadedProblem, Recipe, read_document
+from optiframe.study.evaluator import Blueprint, Evaluator
+from optiframe.study.recipe import LoadedProblem, Recipe, read_document
 from optiframe.study.uncertainty.sampling import Sampling
 
 _AMERICAN = {"minimise": "minimize", "maximise": "maximize", "optimisers": "optimizers"}

@@ -29,7 +29,7 @@ from optiframe.inputs.limits import MEBIBYTE
 from optiframe.store.columns import failures
 from optiframe.store.folder import MANIFEST
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluation.evaluator import Job, Outcome
+from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.executors.workers import ParallelDispatcher, WorkerProcess, packed
 
 _NEIGHBOUR_BYTES = 64 * MEBIBYTE

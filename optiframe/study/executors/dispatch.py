@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from optiframe.core.arrays import Floats
-from optiframe.study.evaluation.evaluator import Evaluator, Job, Outcome
+from optiframe.study.evaluator import Evaluator, Job, Outcome
 
 
 class Pace:

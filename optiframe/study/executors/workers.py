@@ -19,7 +19,7 @@ from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, OptiframeError, OptiframeWarning
 from optiframe.inputs.code.loading import describe_exception, users_module_of
 from optiframe.store.columns import failures, stacked
-from optiframe.study.evaluation.evaluator import Blueprint, Evaluator, Job, Outcome
+from optiframe.study.evaluator import Blueprint, Evaluator, Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher, Pace
 
 _evaluator: Evaluator  # of this worker process

@@ -1,4 +1,4 @@
-"""The figures and tables on one design."""
+"""One design in words, figures and tables."""
 
 from __future__ import annotations
 
@@ -7,7 +7,13 @@ import numpy as np
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Table, histogram
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
-from optiframe.study.evaluation.evaluator import Evaluator
+from optiframe.core.variables import label
+from optiframe.study.evaluator import Evaluator
+
+
+def describe(design: Designs) -> str:
+    values = [f"{n} = {label(design.column(n)[0])}" for n in design.space if design.active[n][0]]
+    return ", ".join(values) or "the only design"
 
 
 def design_exhibits(evaluator: Evaluator, design: Designs, seed: int) -> list[Exhibit]:

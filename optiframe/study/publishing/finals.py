@@ -19,7 +19,7 @@ from optiframe.store.estimates import (
     metric_names,
 )
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.evaluator import Job
 from optiframe.study.publishing.confirmation import Confirmation, negligible
 from optiframe.study.publishing.replications import SEED_STEP, Evaluate, Replications
 from optiframe.study.publishing.shortlist import Finalists, nearest_miss

@@ -31,12 +31,11 @@ from optiframe.store.manifest import (
     Manifest,
 )
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluation.evaluator import Job
-from optiframe.study.publishing.design_exhibits import design_exhibits
+from optiframe.study.evaluator import Job
+from optiframe.study.publishing.design_exhibits import describe, design_exhibits
 from optiframe.study.publishing.finals import Finals, Verdict
 from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import Finalists, is_exact
-from optiframe.study.rechecking import describe
 
 
 class Publisher:

@@ -16,7 +16,7 @@ from optiframe.store.estimates import (
     has_estimate,
     metric_names,
 )
-from optiframe.study.evaluation.evaluator import Job
+from optiframe.study.evaluator import Job
 from optiframe.study.uncertainty.tail_sampling import Focus
 
 Evaluate = Callable[[Floats, Job], Columns]

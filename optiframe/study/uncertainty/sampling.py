@@ -16,7 +16,7 @@ from optiframe.core.errors import InputError, OptiframeWarning
 from optiframe.core.metrics import UPPER_BOUND, Measurements
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
-from optiframe.study.evaluation.recipe import LoadedProblem
+from optiframe.study.recipe import LoadedProblem
 from optiframe.study.uncertainty.mixtures import Mixture
 
 #: Latin hypercubes that all designs share; the same, widened and weighted so as to reach the

@@ -9,7 +9,7 @@ import optiframe
 from optiframe.core.problem import Context
 from optiframe.inputs.yaml_file import Document
 from optiframe.plants import Plant
-from optiframe.study.evaluation.recipe import Recipe
+from optiframe.study.recipe import Recipe
 from tests.support import agrees, close, refusal
 
 ESTIMATORS = ["plain", "free_flight"]

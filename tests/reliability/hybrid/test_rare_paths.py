@@ -13,7 +13,7 @@ from optiframe.inputs.yaml_file import Document
 from optiframe.plants import Plant
 from optiframe.reliability.hybrid.monte_carlo.checks import checked
 from optiframe.reliability.hybrid.monte_carlo.tally import Sums, Tally
-from optiframe.study.evaluation.recipe import Recipe
+from optiframe.study.recipe import Recipe
 from tests.support import ROOT, agrees
 
 TANK = ROOT / "tests" / "cases" / "numbers" / "tank2.yaml"

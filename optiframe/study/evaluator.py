@@ -15,8 +15,8 @@ from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
-from optiframe.inputs.code.file_tracking import FileTracker, tracking_files
 from optiframe.inputs.code.loading import describe_exception
+from optiframe.inputs.file_tracking import FileTracker, tracking_files
 from optiframe.store.columns import (
     ERROR,
     PROBE_VALUES,
@@ -28,7 +28,7 @@ from optiframe.store.columns import (
 from optiframe.store.estimates import (
     new_names,
 )
-from optiframe.study.evaluation.recipe import LoadedProblem, Recipe
+from optiframe.study.recipe import LoadedProblem, Recipe
 from optiframe.study.uncertainty.sampling import Sampler, Sampling
 from optiframe.study.uncertainty.summaries import estimates_of, summarise
 from optiframe.study.uncertainty.tail_sampling import Focus, summarise_with_tails

@@ -44,7 +44,7 @@ class FileTracker:
         return self.declared | {path for path in read if self._is_data(path)}
 
     def _is_data(self, path: Path) -> bool:
-        installed = path.is_relative_to(Path(__file__).parents[2]) or any(
+        installed = path.is_relative_to(Path(__file__).parents[1]) or any(
             path.is_relative_to(Path(prefix, "lib").resolve())
             for prefix in (sys.prefix, sys.base_prefix)
         )

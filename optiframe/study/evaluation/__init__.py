@@ -1,1 +1,0 @@
-"""From a problem file to the metrics of a batch of designs."""
