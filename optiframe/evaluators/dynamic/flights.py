@@ -203,6 +203,9 @@ def fly(
             copy(z, marks[saved])
             saved += 1
         if step_end != FLOWING:
+            if watch and step and z[TIME] < m.mission_time and w.stops[0] < len(w.stops) - 1:
+                w.stops[0] += 1
+                w.stops[int(w.stops[0])] = z[TIME]
             ending = settle(m, w, z, p)
             if ending != GOING_ON:
                 return ending, saved

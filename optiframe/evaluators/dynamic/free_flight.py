@@ -19,6 +19,7 @@ from optiframe.evaluators.dynamic.flights import DEMAND, TRANSITION, fly, is_fau
 from optiframe.evaluators.dynamic.importance import ImportanceMap, begin_history
 from optiframe.evaluators.dynamic.integrator import HAZARD, TIME, Compiled, Work, copy, work_for
 from optiframe.evaluators.dynamic.situations import (
+    FORESEEN,
     HAS_FALLEN,
     MISSES,
     RARITY,
@@ -36,20 +37,26 @@ _MARKS = 64
 _LONGEST_FLIGHT = 3.0
 #: A time at which the total rate is under this share of its flight's mean is a lull.
 _LULL = 0.1
+#: Repair is quick if this many fit between two actions.
+_QUICK = 6.0
 _ENDING, _SAVED, _LULL_RATE, _CHANGE, _DEMAND = range(5)
 
 
 class Flown(NamedTuple):
     """The flight from each start, and last the one in hand: states along the way, the state at the
-    end, and notes. Then room for a state and two memories, and each outcome's first distance."""
+    end, notes, and the times of its actions. Then room for a state and two memories, each outcome's
+    first distance, the likeliest start, and the quickest repair that has been seen."""
 
     marks: Floats
     ends: Floats
     notes: Floats
+    stops: Floats
     state: Floats
     before: Floats
     memory: Floats
     distances: Floats
+    usual: Floats
+    quickest_repair: Floats
 
 
 @kernel
@@ -70,10 +77,13 @@ def simulate_by_free_flight(
         np.empty((rows + 1, _MARKS, size)),
         np.empty((rows + 1, size)),
         np.empty((rows + 1, _DEMAND + len(w.demand))),
+        np.empty((rows + 1, len(w.stops))),
         np.empty(size),
         np.zeros(memory),
         np.zeros(memory),
         np.zeros(outcomes),
+        starts[chances.argmax()].copy(),
+        np.zeros(1),
     )
     for start in range(rows):
         ending = _fly_freely(m, w, p, flown, start, starts[start])
@@ -84,7 +94,7 @@ def simulate_by_free_flight(
             certain[ending] += chances[start] * np.exp(-hazard)
         goes_on = ending in (DEMAND, TRANSITION)
         disturbed[start] = chances[start] * (1.0 if goes_on else -np.expm1(-hazard))
-    likeliest = starts[chances.argmax()].copy()
+    likeliest = flown.usual
     total_rate(m, w, likeliest, p)  # for its readings
     copy(w.point, likeliest[HAZARD : m.states_at])
     for outcome in range(outcomes):
@@ -125,7 +135,7 @@ def _fly_again(
 def _fly_freely(m: Compiled, w: Work, p: Floats, flown: Flown, row: int, state: Floats) -> int:
     z, notes = flown.ends[row], flown.notes[row]
     copy(state, z)
-    z[HAZARD], w.least_rate[0] = 0, np.inf
+    z[HAZARD], w.least_rate[0], w.stops[0] = 0, np.inf, 0
     # A flight also pauses where a rate changes sharply, so that a brief chance has its own flight.
     # Of falls in a row only the first counts, as a rate may die away for ever.
     watch = flights.RISES if flown.before[HAS_FALLEN] else flights.RISES_AND_FALLS
@@ -138,6 +148,10 @@ def _fly_freely(m: Compiled, w: Work, p: Floats, flown: Flown, row: int, state: 
     notes[_ENDING], notes[_SAVED] = ending, saved
     notes[_LULL_RATE] = lull if w.least_rate[0] < lull else 0.0
     copy(w.demand, notes[_DEMAND:])
+    if ending == DEMAND and w.stops[0] < len(w.stops) - 1:
+        w.stops[0] += w.stops[0] == 0 or w.stops[int(w.stops[0])] < z[TIME]
+        w.stops[int(w.stops[0])] = z[TIME]
+    copy(w.stops, flown.stops[row, : 1 + int(w.stops[0])])
     return int(ending)
 
 
@@ -208,18 +222,31 @@ def _offer_branches(
     given: float,
 ) -> int:
     """A transition's time is drawn by the total hazard. That would pass over a lull, where a rare
-    transition may be all that can happen, so lulls have a draw of their own, even in time."""
+    transition may be all that can happen, so lulls have a draw of their own, even in time. So has
+    the eve of an action, where repair is quick: only a failure then is still there to be found."""
     marks, end = flown.marks[row, : int(flown.notes[row, _SAVED])], flown.ends[row]
     z, lull = flown.state, flown.notes[row, _LULL_RATE]
     chance, duration = -np.expm1(-end[HAZARD]), end[TIME] - marks[0, TIME]
     branching.draw(tree, parent.stream)
     if flown.notes[row, _ENDING] == DEMAND or flown.notes[row, _ENDING] == TRANSITION:
         _offer_to_go_on(m, w, p, flown, row, tree, chart, parent, copies)
-    for draw in range((2 * copies if lull else copies) if chance > 0 else 0):
-        stream, by_time = scramble(parent.stream, draw + 2), draw >= copies
+    stops, repair = flown.stops[row, 1 : 1 + int(flown.stops[row, 0])], flown.quickest_repair[0]
+    eve = repair / 2 if 0 < _QUICK * len(stops) < repair * duration else 0.0
+    for draw in range((3 if eve else 2 if lull else 1) * copies if chance > 0 else 0):
+        stream, by_time, on_eve = (
+            scramble(parent.stream, draw + 2),
+            draw >= copies,
+            draw >= 2 * copies,
+        )
+        if by_time and not (on_eve or lull):
+            continue
         share = (draw % copies + uniform(stream, -4)) / copies
         limit = np.inf if by_time else -np.log1p(-share * chance)
         until = marks[0, TIME] + share * duration if by_time else np.inf
+        if on_eve:
+            index = min(int(share * len(stops)), len(stops) - 1)
+            gap = stops[index] - (stops[index - 1] if index else marks[0, TIME])
+            until = stops[index] + np.log1p(uniform(stream, -3) * np.expm1(-eve * gap)) / eve
         ending = _fly_again(m, w, z, p, limit, until, marks)
         rate = total_rate(m, w, z, p) if ending == TRANSITION else 0.0
         if is_fault(ending):
@@ -227,11 +254,45 @@ def _offer_branches(
         if np.isnan(rate):
             copy(z, w.trouble)
             return flights.NOT_A_NUMBER
-        if rate > 0 and by_time == (rate < lull):
-            per_rate = (np.exp(-z[HAZARD]) * duration if by_time else chance / rate) / given
+        if rate > 0 and (on_eve or by_time == (rate < lull)):
+            # The draws' densities add up, each over the chance of lasting this long.
+            density = np.exp(z[HAZARD]) / duration if rate < lull else rate / chance
+            if eve:
+                density += np.exp(z[HAZARD]) * _eve_density(stops, marks[0, TIME], z[TIME], eve)
+            per_rate = 1 / (density * given)
             forced = Parent(parent.weight, parent.depth, parent.record, stream)
             _offer_transitions(m, w, p, flown, row, tree, chart, forced, per_rate)
     return 0
+
+
+@lean_kernel
+def _wait_for_action(m: Compiled, flown: Flown, row: int, now: float, memory: Floats) -> float:
+    """An action that cannot fail may yet find that something is down. A flight may pause short of
+    it, so its time is remembered. Infinite unless a quick repair could be too late for it."""
+    for stop in flown.stops[row, 1 : 1 + int(flown.stops[row, 0])]:
+        if stop > now:
+            memory[FORESEEN] = stop
+            break
+    wait, reach = memory[FORESEEN] - now, 2 * _QUICK / flown.quickest_repair[0]
+    return float(wait) if 0 < wait < reach < m.mission_time else np.inf
+
+
+@lean_kernel
+def _eve_density(stops: Floats, began: float, now: float, pace: float) -> float:
+    """Of a time drawn before one of the stops, at a wait that is exponential."""
+    for stop in stops:
+        if stop > now:
+            gap = stop - began
+            return float(pace * np.exp(pace * (now - stop)) / -np.expm1(-pace * gap) / len(stops))
+        began = stop
+    return 0.0
+
+
+@lean_kernel
+def _configuration(m: Compiled, flown: Flown, z: Floats, memory: Floats) -> np.uint64:
+    """Once parts are mended, only a counter remembers how far a history has come."""
+    counters = situations.counters(m, z) if flown.quickest_repair[0] else np.uint64(0)
+    return np.uint64(situations.configuration(m, z, memory) ^ counters)
 
 
 @lean_subroutine
@@ -249,7 +310,8 @@ def _offer_transitions(
     z, memory, states = flown.state, flown.memory, flown.state.view(np.int64)
     situations.grow_older(m, flown.marks[row, 0], z, w.rates, flown.before, memory)
     wait = flown.ends[row, TIME] - z[TIME] if flown.notes[row, _ENDING] == DEMAND else np.inf
-    configuration = situations.configuration(m, z, memory) ^ situations.imminence(m, wait)
+    wait = min(wait, _wait_for_action(m, flown, row, z[TIME], memory))
+    configuration = _configuration(m, flown, z, memory) ^ situations.imminence(m, wait)
     circumstances = situations.circumstances(m, z, p, flown.distances, parent.depth)
     eldest, age = situations.oldest(m, memory, -1)
     for transition in range(len(m.targets)):
@@ -257,6 +319,8 @@ def _offer_transitions(
         if rate > 0:
             component, target = m.targets[transition, 0], m.targets[transition, 1]
             at, rare = m.states_at + component, memory[RARITY] + rarity(rate * m.mission_time)
+            if target == flown.usual.view(np.int64)[at]:
+                flown.quickest_repair[0] = max(flown.quickest_repair[0], rate)
             coarse = configuration ^ term(at, states[at]) ^ term(at, target)
             fine = age ^ circumstances ^ term(RARITY_PLACE, int(rare))
             if component == eldest:
@@ -299,7 +363,8 @@ def _offer_to_go_on(
             memory[MISSES] += failed
         fine = situations.circumstances(m, z, p, flown.distances, parent.depth)
         fine ^= situations.oldest(m, memory, -1)[1] ^ term(RARITY_PLACE, int(memory[RARITY]))
-        coarse = situations.configuration(m, z, memory)
+        coarse = _configuration(m, flown, z, memory)
+        coarse ^= situations.imminence(m, _wait_for_action(m, flown, row, z[TIME], memory))
         if change:
             coarse ^= term(situations.CHANGE_PLACE, change)
         branch(tree, chart, parent, failed, copies, chance, coarse, fine, z, memory)

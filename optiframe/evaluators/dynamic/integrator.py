@@ -23,6 +23,8 @@ CONDITION, ACTION, OTHERWISE, DELAY, FAILS = range(5)
 FLOWING, TRIGGERED, HAZARD_REACHED, STUCK = range(4)
 ON_HAZARD = 0  # in place of a function's address
 
+_MOST_STOPS = 1024
+
 _STAGES = np.array(
     [
         [1 / 5, 0, 0, 0, 0, 0],
@@ -72,7 +74,8 @@ class Work(NamedTuple):
     demand that waits for an answer. `least_rate` is the lowest total rate since it was reset.
     `idle` counts, then lists, the transitions to a state that its component is already in.
     `band` is the least and greatest of each rate that a flight allows, and `left` the share of the
-    last step at which one was first seen outside it, or 0."""
+    last step at which one was first seen outside it, or 0. `stops` counts, then lists, the times at
+    which a flight on watch met an action."""
 
     slopes: Floats
     dense: Floats
@@ -86,6 +89,7 @@ class Work(NamedTuple):
     idle: Array
     band: Floats
     left: Floats
+    stops: Floats
 
 
 @kernel
@@ -104,6 +108,7 @@ def work_for(m: Compiled) -> Work:
         np.zeros(len(m.targets) + 1, np.int64),
         np.zeros((2, rates)),
         np.zeros(1),
+        np.zeros(1 + _MOST_STOPS),
     )
 
 

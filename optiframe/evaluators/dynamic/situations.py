@@ -17,9 +17,9 @@ from optiframe.evaluators.dynamic.integrator import CONDITION, PROCESS, TIME, Co
 from optiframe.evaluators.kernels import lean_kernel
 from optiframe.evaluators.streams import scramble
 
-# A branch's memory: its rarity, its failed demands, whether a rate has just fallen, each action's
-# run of failures, then each component's age in mean times.
-RARITY, MISSES, HAS_FALLEN, RUNS = range(4)
+# A branch's memory: its rarity, its failed demands, whether a rate has just fallen, when the next
+# action was last foreseen, each action's run of failures, then each component's age in mean times.
+RARITY, MISSES, HAS_FALLEN, FORESEEN, RUNS = range(5)
 
 # Places in a key, beside those of the state itself.
 _NEARNESS_PLACE, _TIME_PLACE, _AGE_PLACE, _MISSES_PLACE, _WAIT_PLACE = range(-5, 0)
@@ -80,14 +80,21 @@ def distance(m: Compiled, z: Floats, p: Floats, outcome: int) -> float:
 
 
 @lean_kernel
-def circumstances(
-    m: Compiled, z: Floats, p: Floats, first_distances: Floats, depth: int
-) -> np.uint64:
-    """All but the rarity and the ages, which depend on the transition that comes next."""
+def counters(m: Compiled, z: Floats) -> np.uint64:
+    """A key for the process variables that seem to count something."""
     key = np.uint64(0)
     for place in range(PROCESS, m.states_at):
         if 0 < z[place] <= _LARGEST_COUNT and z[place] == int(z[place]):
             key ^= term(place, int(z[place]))
+    return key
+
+
+@lean_kernel
+def circumstances(
+    m: Compiled, z: Floats, p: Floats, first_distances: Floats, depth: int
+) -> np.uint64:
+    """All but the rarity and the ages, which depend on the transition that comes next."""
+    key = np.uint64(scramble(counters(m, z), 0))
     nearest, furthest = 0, 0
     for outcome in range(len(first_distances)):
         if first_distances[outcome] > 0:
