@@ -22,7 +22,7 @@ from optiframe.store.estimates import (
 )
 from optiframe.study.definition.resolving import Study, is_study, load_study
 from optiframe.study.evaluator import Blueprint, Evaluator, Job
-from optiframe.study.publishing.design_exhibits import design_exhibits
+from optiframe.study.publishing.design_exhibits import at_medians, design_exhibits
 from optiframe.study.recipe import Recipe, read_document
 
 Given = str | PathLike[str] | Mapping[str, Any]
@@ -145,6 +145,9 @@ def evaluate(
             )
     if write is not None:
         model.problem.write(designs.rows()[0], Path(write))
+        if evaluator.sampler.uncertain:
+            remark = f"the file holds no uncertainty. {at_medians(evaluator)}"
+            warnings.warn(str(Fault(remark, Path(write))), OptiframeWarning, stacklevel=2)
     columns = final_columns(evaluator, designs.codes, seed)
     if cause := columns[ERROR][0]:
         raise OptiframeError(

@@ -16,6 +16,8 @@ import numpy as np
 from optiframe.core.arrays import Array
 
 Values: TypeAlias = Sequence[Any] | Array
+#: These words in a caption mark a model's exhibit as not taken at the inputs' medians.
+OVER_UNCERTAIN_INPUTS = "samples of the uncertain inputs"
 
 
 @dataclass(frozen=True)

@@ -200,7 +200,7 @@ def worn_out(t: float, x: Any, s: Any, p: Any) -> bool:
 
 def vessel_case(rng: np.random.Generator, rarest: float = -8) -> Case:
     longest = int(rng.integers(2, 5))
-    demands, most = int(rng.integers(6, 30)), longest + int(rng.integers(0, 3))
+    demands, most = int(rng.integers(8, 60)), longest + int(rng.integers(0, 3))
     p = {"period": MISSION / (demands + 0.5), "lag": rng.uniform(0, 0.4)}
     p |= {"longest_run": longest, "most_misses": most, "busy": power_of_ten(rng, -2.5, 0, 0.7)}
     p |= {"fail": power_of_ten(rng, rarest, -2), "mend": power_of_ten(rng, -2, 1, 0.7)}

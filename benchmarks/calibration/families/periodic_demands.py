@@ -67,4 +67,4 @@ def pair_case(rng) -> Case:
     return pair, parameters | {"in_a_row": in_a_row}, {"loss": truth}
 
 
-FAMILIES = [family("periodic_demands", "Recursion over the demands", pair_case, quick=3, whole=40)]
+FAMILIES = [family("periodic_demands", "Recursion over the demands", pair_case, quick=3, whole=120)]

@@ -193,7 +193,23 @@ def many_causes(seed: int) -> Number:
     return _statistic(problem, {"probability": "y <= 0"}, truth, seed)
 
 
+def analysed_spread(seed: int) -> Number:
+    """One cell of the analyses' table, for a product of lognormal inputs."""
+    rng = np.random.default_rng([seed, 9])
+    factors = rng.choice([2, 3, 10], rng.integers(1, 4))
+    law = stats.lognorm(np.linalg.norm(np.log(factors) / _Z_95))
+    problem = _problem(lambda x: x.prod(axis=1), [_lognormal(1, each) for each in factors], None)
+    *_, values, errors = optiframe.evaluate(problem, seed=seed, analyse=True).analysis
+    truths = [law.mean(), law.std(), *law.ppf([0.05, 0.5, 0.95])]
+    cell = seed % 5 + 1
+    warning = "in doubt" * (f"y, {values.columns[cell]}:" in values.caption)
+    return Number(
+        truths[cell - 1], values.rows[0][cell], errors.rows[0][cell], "simulation", warning
+    )
+
+
 FAMILIES = [
+    Family("analysed_spread", "closed form", analysed_spread, quick=15, whole=200),
     Family("many_causes", "closed form", many_causes, quick=15, whole=200),
     Family("lognormal_means", "closed form", sum_of_products, quick=20, whole=200),
     Family("penalised_means", "closed form", penalised_mean, quick=15, whole=100),

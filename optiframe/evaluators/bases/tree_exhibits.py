@@ -7,7 +7,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table, histogram
+from optiframe.core.exhibits import (
+    OVER_UNCERTAIN_INPUTS,
+    Axis,
+    Exhibit,
+    Figure,
+    Series,
+    Table,
+    histogram,
+)
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.reliability.faulttree.analysis.importance_measures import Importance
 from optiframe.reliability.faulttree.model.tree import FaultTree
@@ -91,10 +99,19 @@ def criticality_spread(samples: Mapping[str, Floats]) -> list[Exhibit]:
     """`samples` holds each node's criticality under each draw of the uncertain inputs."""
     count = len(next(iter(samples.values())))
     rows = [
-        [name, float(values.mean()), *np.quantile(values, [0.05, 0.5, 0.95]).tolist()]
+        [
+            name,
+            float(values.mean()),
+            *np.quantile(values, [0.05, 0.5, 0.95]).tolist(),
+            float(values.std(ddof=1) / np.sqrt(count)),
+        ]
         for name, values in samples.items()
     ]
-    caption = f"Over {count} Latin hypercube samples of the uncertain inputs, each simulated."
+    columns = ["node", "mean", "5%", "median", "95%", "mean error"]
+    caption = (
+        f"Over {count} Latin hypercube {OVER_UNCERTAIN_INPUTS}, each simulated. So few give only "
+        "rough percentiles."
+    )
     layers = [histogram(name, values) for name, values in samples.items()]
     return [
         Figure(
@@ -104,5 +121,5 @@ def criticality_spread(samples: Mapping[str, Floats]) -> list[Exhibit]:
             layers,
             caption,
         ),
-        Table("Spread of criticality", ["node", "mean", "5%", "median", "95%"], rows, caption),
+        Table("Spread of criticality", columns, rows, caption),
     ]

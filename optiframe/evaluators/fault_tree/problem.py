@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -179,13 +180,28 @@ class FaultTreeProblem(TreeProblem):
         for name in relevance.never_woken(found.tree()):
             cause = "lies inside one of its own spares, so, as in Storm, they stay dormant"
             everything.remarks.append(str(replace(found.places[name], cause=cause)))
-        for remark in dict.fromkeys(everything.remarks):
+        self.assumptions = list(dict.fromkeys([*everything.remarks, *self._on_copies(default)]))
+        for remark in self.assumptions:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
         self._ages = any(
             event.lifetime.ages
             for part in (self._base, *self._options.values())
             for event in part.events.values()
         )
+
+    def _on_copies(self, default: Mapping[str, Any]) -> list[str]:
+        """Remarks on the entries, with a spare copy wherever one is allowed, under each option."""
+        if self._base.gates.keys().isdisjoint(self._redundancy):
+            return []
+        design = dict(default)
+        for name, group in self._redundancy.items():
+            design[f"{name}.copies"] = min(group.needed + 1, group.copies[-1])
+            design[f"{name}.mode"] = "standby" if "standby" in group.mode else "active"
+        remarks = []
+        for option in [{}, *({choice: label} for choice, label in self._options)]:
+            with suppress(ValueError):  # such a design fails when it is evaluated
+                remarks += self._with_copies(self._chosen(design | option), design).remarks
+        return remarks
 
     def _unused_replacements(self, everything: Definitions) -> list[Fault]:
         """An option's misspelt name would otherwise add an idle event, and replace nothing."""
@@ -231,11 +247,14 @@ class FaultTreeProblem(TreeProblem):
             shape, lambda: self._faults(found), lambda _: 200 * len(found.places)
         ):
             raise ValueError(f"these options do not fit together: {faults[0]}")
+        return self._with_copies(found, design).tree()
+
+    def _with_copies(self, found: Definitions, design: Mapping[str, Any]) -> Definitions:
         for name in self._innermost_first(found):
             group = self._redundancy[name]
             mode = design.get(f"{name}.mode") or group.mode[0]
             replicate(found, name, group.chosen(design[f"{name}.copies"], mode))
-        return found.tree()
+        return found
 
     def _innermost_first(self, found: Definitions) -> list[str]:
         if len(self._redundancy) < 2:

@@ -155,3 +155,21 @@ def test_failure_modes_keep_their_meaning_in_galileo(life, use, tmp_path):
     found = optiframe.evaluate(tree(gates, entry, a=life | modes), write=tmp_path / "a.dft")
     again = unreliability(tmp_path / "a.dft", mission_time=1)
     assert again.value == close(found.metrics["unreliability"].value)
+
+
+def test_a_spare_that_cannot_take_the_dormancy_of_its_copy_is_named():
+    entry = {"copies": [1, 2], "mode": ["active", "standby"]}
+    with pytest.warns(optiframe.OptiframeWarning, match="'a#2', which ages at its own .* 0.9 "):
+        optiframe.check(tree({}, {"a": entry | {"dormancy": 0.9}, "train": entry}))
+
+
+def test_a_trigger_that_stays_behind_in_its_instance_is_named():
+    channel = {
+        "outputs": ["lost"],
+        "events": {"board": {"rate": 0.1}, "supply": {"rate": 0.1}},
+        "gates": {"lost": {"or": ["board"]}, "cut": {"fdep": ["supply", "board"]}},
+    }
+    given = tree({"train": {"or": ["left.lost"]}}, {"left.lost": {"copies": 2}})
+    given |= {"components": {"channel": channel}, "instances": {"left": {"component": "channel"}}}
+    with pytest.warns(optiframe.OptiframeWarning, match="without the trigger 'left.supply'"):
+        assert unreliability(given).value == close(Q + (1 - Q) * Q**2)

@@ -42,7 +42,23 @@ def read_openpsa(paths: Sequence[Path]) -> Definitions:
         if root.tag != "opsa-mef":
             raise root.error("is not Open-PSA: the outermost element must be <opsa-mef>")
         reader.collect(root, (), is_private=False)
+        reader.found.remarks += _on_deviates(root)
     return reader.definitions(paths[0])
+
+
+def _on_deviates(root: Element) -> list[str]:
+    pending, deviates = [root], []
+    while pending:
+        element = pending.pop()
+        if element.tag.endswith("-deviate") or element.tag == "histogram":
+            deviates.append(element)
+        else:
+            pending += _content(element)[::-1]
+    cause = (
+        f"each random deviate is read as its mean ({len(deviates):,} in this file). Results are at "
+        "those means, which can be well below the mean result where events share a parameter"
+    )
+    return [str(first.fault(cause)) for first in deviates[:1]]
 
 
 def _content(element: Element) -> list[Element]:

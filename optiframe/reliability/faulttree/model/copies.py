@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from optiframe.reliability.common_cause import by_beta_factor
@@ -62,9 +62,11 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
     standing_by = range(copies.needed, copies.count) if copies.standby else range(0)
     hot, spares = _inner_spares(tree, own)
     # Copies that age as fast idle as running need no order of use.
-    idle = (copies.idle(tree.events[node]) for node in own if node in tree.events)
-    if in_turn := bool(standing_by) and (bool(spares) or any(e.dormancy != 1 for e in idle)):
+    idle = {copies.idle(tree.events[n]).dormancy for n in own.keys() - spares if n in tree.events}
+    if in_turn := bool(standing_by) and bool(spares or idle - {1}):
         _refuse_untimed(tree, name)
+        _remark_on_two_dormancies(found, name, [n for n in own if n in spares], idle)
+    _remark_on_shared_triggers(found, tree, name, own)
     fatal = _fatal_events(tree, name, own)
     _remove(found, tree, name, own)
     _copy_rules(found, tree, name, own, copies_of)
@@ -106,6 +108,37 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
         found.define(f"{name} (one by one)", group, place)
         group = Gate("or", (f"{name} (one by one)", *causes))
     found.define(name, group, place)
+
+
+def _remark_on_two_dormancies(
+    found: Definitions, name: str, spares: list[str], outer: set[float]
+) -> None:
+    for spare in spares:
+        if spare in found.events and (inner := found.events[spare].dormancy) > min(
+            outer, default=1
+        ):
+            cause = (
+                f"holds the spare '{spare}', which ages at its own dormancy of {inner:g} until "
+                f"both it and its copy of '{name}' are in use, though that copy is colder"
+            )
+            found.remarks.append(str(replace(found.places[name], cause=cause)))
+            return
+
+
+def _remark_on_shared_triggers(
+    found: Definitions, tree: FaultTree, name: str, own: Collection[str]
+) -> None:
+    """Whoever copies the output of an instance may well mean the whole instance."""
+    instance = name[: name.rfind(".") + 1]
+    for rule in tree.rules.values() if instance else ():
+        trigger, *dependents = rule.inputs
+        is_beside = trigger.startswith(instance) and trigger not in own
+        if rule.kind in ("fdep", "pdep") and is_beside and any(n in own for n in dependents):
+            cause = (
+                f"is copied without the trigger '{trigger}', which therefore fails every copy; "
+                f"for one in each copy, make it an input of a gate under '{name}' alone"
+            )
+            found.remarks.append(str(replace(found.places[name], cause=cause)))
 
 
 def _refuse_untimed(tree: FaultTree, name: str) -> None:
