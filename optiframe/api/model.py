@@ -17,10 +17,7 @@ from optiframe.core.metrics import Metric
 from optiframe.core.space import Designs
 from optiframe.core.variables import Choice, Indexed, Variable
 from optiframe.store.columns import ERROR, RESERVED, Columns, failures
-from optiframe.store.estimates import (
-    metric_names,
-    new_names,
-)
+from optiframe.store.estimates import metric_names, new_names
 from optiframe.store.frames import to_table
 
 

@@ -16,10 +16,7 @@ from optiframe.core.space import Designs
 from optiframe.core.variables import label
 from optiframe.inputs.yaml_file import Document
 from optiframe.store.columns import ERROR, Columns
-from optiframe.store.estimates import (
-    Reading,
-    metric_names,
-)
+from optiframe.store.estimates import Reading, metric_names
 from optiframe.study.definition.resolving import Study, is_study, load_study
 from optiframe.study.evaluator import Blueprint, Evaluator, Job
 from optiframe.study.publishing.design_exhibits import at_medians, design_exhibits

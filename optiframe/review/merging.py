@@ -12,10 +12,7 @@ import pandas as pd
 from optiframe.core.errors import Fault, InputError
 from optiframe.fronts.dominance import nondominated
 from optiframe.review.stored import Record, Stored
-from optiframe.store.manifest import (
-    RunRecord,
-    differences,
-)
+from optiframe.store.manifest import RunRecord, differences
 
 
 class Merged(Stored):

@@ -19,14 +19,8 @@ from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.store import folder as files
 from optiframe.store.columns import PROBE, Columns
-from optiframe.store.estimates import (
-    has_estimate,
-    names_in,
-)
-from optiframe.store.manifest import (
-    Manifest,
-    RunRecord,
-)
+from optiframe.store.estimates import has_estimate, names_in
+from optiframe.store.manifest import Manifest, RunRecord
 from optiframe.store.run_log import clock_of, run_files
 
 Record = dict[str, Any]

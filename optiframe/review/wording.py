@@ -10,9 +10,7 @@ import numpy as np
 
 from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
 from optiframe.core.variables import label
-from optiframe.store.estimates import (
-    Reading,
-)
+from optiframe.store.estimates import Reading
 
 INACTIVE = "–"
 WARNED = " (!)"

@@ -10,10 +10,7 @@ import numpy as np
 from optiframe.core.arrays import Array, Flags, Floats
 from optiframe.core.goals import Constraint
 from optiframe.core.metrics import UPPER_BOUND
-from optiframe.store.estimates import (
-    Estimates,
-    has_estimate,
-)
+from optiframe.store.estimates import Estimates, has_estimate
 
 _DISTRUST = 3  # how many times its stated error an estimate with a warning is taken to have
 

@@ -18,9 +18,7 @@ from optiframe.core.goals import Goal
 from optiframe.core.space import Designs, Space
 from optiframe.store import frames
 from optiframe.store.columns import ERROR, PROBE, Columns, blank_like, has_failed, take
-from optiframe.store.estimates import (
-    names_in,
-)
+from optiframe.store.estimates import names_in
 from optiframe.store.folder import write_table
 
 _PART_ROWS = 8192

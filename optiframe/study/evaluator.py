@@ -17,17 +17,8 @@ from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.inputs.file_tracking import FileTracker, tracking_files
-from optiframe.store.columns import (
-    ERROR,
-    PROBE_VALUES,
-    RESERVED,
-    Columns,
-    failures,
-    stacked,
-)
-from optiframe.store.estimates import (
-    new_names,
-)
+from optiframe.store.columns import ERROR, PROBE_VALUES, RESERVED, Columns, failures, stacked
+from optiframe.store.estimates import new_names
 from optiframe.study.recipe import LoadedProblem, Recipe
 from optiframe.study.uncertainty.sampling import Sampler, Sampling
 from optiframe.study.uncertainty.summaries import estimates_of, summarise

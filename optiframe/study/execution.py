@@ -16,11 +16,7 @@ from optiframe.core.exhibits import to_plain
 from optiframe.store import folder as files
 from optiframe.store.columns import ERROR, Columns, has_failed, stacked
 from optiframe.store.estimates import metric_names
-from optiframe.store.manifest import (
-    BudgetRecord,
-    Manifest,
-    RunRecord,
-)
+from optiframe.store.manifest import BudgetRecord, Manifest, RunRecord
 from optiframe.store.run_log import RunLog, run_files, unify_columns
 from optiframe.study.definition.recording import Recorder
 from optiframe.study.definition.resolving import Study

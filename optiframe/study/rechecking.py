@@ -12,10 +12,7 @@ from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.rounding import cancels_to
 from optiframe.core.space import Designs
 from optiframe.store.columns import ERROR, Columns, has_failed, take
-from optiframe.store.estimates import (
-    Estimates,
-    metric_names,
-)
+from optiframe.store.estimates import Estimates, metric_names
 from optiframe.store.run_log import RunLog
 from optiframe.study.evaluator import Job
 from optiframe.study.publishing.design_exhibits import describe

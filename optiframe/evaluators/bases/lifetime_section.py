@@ -7,18 +7,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from optiframe.inputs.sections.schema import (
-    Count,
-    NonNegative,
-    Positive,
-    Probability,
-    Section,
-)
+from optiframe.inputs.sections.schema import Count, NonNegative, Positive, Probability, Section
 from optiframe.inputs.sections.uncertain import LognormalSection
-from optiframe.reliability.lifetimes import (
-    Lifetime,
-    lifetime_from,
-)
+from optiframe.reliability.lifetimes import Lifetime, lifetime_from
 
 _LAWS = ("rate", "mtbf", "probability", "weibull", "lognormal")
 

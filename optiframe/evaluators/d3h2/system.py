@@ -7,11 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from optiframe.core.errors import Fault, unknown
-from optiframe.evaluators.d3h2.sections import (
-    D3H2File,
-    ImplementationSection,
-    SubfunctionSection,
-)
+from optiframe.evaluators.d3h2.sections import D3H2File, ImplementationSection, SubfunctionSection
 from optiframe.inputs.yaml_file import Document, Place
 from optiframe.reliability.numerics.traversal import Cycle, postorder
 

@@ -15,9 +15,7 @@ from optiframe.review.findings.provenance import provenance
 from optiframe.review.palette import BLUE, GREEN
 from optiframe.review.stored import Stored
 from optiframe.review.wording import is_blank
-from optiframe.store.estimates import (
-    new_names,
-)
+from optiframe.store.estimates import new_names
 
 
 def write_workbook(stored: Stored, file: IO[bytes]) -> None:

@@ -6,9 +6,7 @@ import re
 
 from optiframe.review.stored import Stored
 from optiframe.review.wording import WARNED, listed
-from optiframe.store.estimates import (
-    names_in,
-)
+from optiframe.store.estimates import names_in
 
 _MOST_NAMED, _MOST_SENTENCES = 6, 12
 

@@ -18,9 +18,7 @@ from optiframe.review.stored import Stored
 from optiframe.review.wording import metric_text
 from optiframe.store.columns import PROBE
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
-from optiframe.store.estimates import (
-    Reading,
-)
+from optiframe.store.estimates import Reading
 
 
 def choose(

@@ -17,9 +17,7 @@ from optiframe.fronts.dominance import nondominated
 from optiframe.fronts.indicators import REFERENCE_POINT, ObjectiveScale
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import listed, plain_number
-from optiframe.store.manifest import (
-    RunRecord,
-)
+from optiframe.store.manifest import RunRecord
 
 _SIGNIFICANCE = 0.05
 _CHECKPOINTS = 24

@@ -19,9 +19,7 @@ from optiframe.review.findings.cautions import cautions
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import cell_text, counted, is_blank, listed, metric_text, plain_number
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
-from optiframe.store.estimates import (
-    Reading,
-)
+from optiframe.store.estimates import Reading
 
 _MOST_STEPS = 30
 _NOISE = 2.0  # standard errors of a difference

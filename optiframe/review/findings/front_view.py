@@ -12,9 +12,7 @@ from optiframe.core.exhibits import Axis
 from optiframe.core.metrics import Metric
 from optiframe.review.findings.front import Findings, evenly
 from optiframe.review.stored import Stored
-from optiframe.store.estimates import (
-    names_in,
-)
+from optiframe.store.estimates import names_in
 
 _MOST_BEHIND = 2_500
 

@@ -7,12 +7,8 @@ from typing import Any
 from optiframe.core.exhibits import Table
 from optiframe.review.stored import Stored
 from optiframe.review.wording import cell_text
-from optiframe.store.estimates import (
-    Estimates,
-)
-from optiframe.store.manifest import (
-    StudyRecord,
-)
+from optiframe.store.estimates import Estimates
+from optiframe.store.manifest import StudyRecord
 
 
 def provenance(stored: Stored) -> list[Table]:

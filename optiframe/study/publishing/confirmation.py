@@ -16,9 +16,7 @@ from optiframe.core.variables import Integer, Real
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.store.columns import Columns, has_failed, take
 from optiframe.store.confidence import overshoots, possibly_met, surely_met
-from optiframe.store.estimates import (
-    Estimates,
-)
+from optiframe.store.estimates import Estimates
 from optiframe.study.publishing.replications import Replications
 from optiframe.study.publishing.shortlist import Finalists, best_layers
 

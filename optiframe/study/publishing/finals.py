@@ -13,11 +13,7 @@ from optiframe.core.statistics import Statistic
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.store.columns import Columns, has_failed, stacked, take
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
-from optiframe.store.estimates import (
-    Estimates,
-    has_estimate,
-    metric_names,
-)
+from optiframe.store.estimates import Estimates, has_estimate, metric_names
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluator import Job
 from optiframe.study.publishing.confirmation import Confirmation, negligible

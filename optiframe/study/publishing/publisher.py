@@ -20,16 +20,8 @@ from optiframe.store import folder as files
 from optiframe.store import frames
 from optiframe.store.columns import ERROR, Columns, take
 from optiframe.store.confidence import surely_met
-from optiframe.store.estimates import (
-    Estimates,
-    Reading,
-    metric_names,
-    names_in,
-    with_companions,
-)
-from optiframe.store.manifest import (
-    Manifest,
-)
+from optiframe.store.estimates import Estimates, Reading, metric_names, names_in, with_companions
+from optiframe.store.manifest import Manifest
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluator import Job
 from optiframe.study.publishing.design_exhibits import describe, design_exhibits

@@ -11,11 +11,7 @@ from optiframe.core.arrays import Floats, Integers
 from optiframe.core.metrics import SIMULATION, UPPER_BOUND
 from optiframe.core.space import Space
 from optiframe.store.columns import Columns, has_failed, stacked, take
-from optiframe.store.estimates import (
-    Estimates,
-    has_estimate,
-    metric_names,
-)
+from optiframe.store.estimates import Estimates, has_estimate, metric_names
 from optiframe.study.evaluator import Job
 from optiframe.study.uncertainty.tail_sampling import Focus
 

@@ -13,11 +13,7 @@ from optiframe.core.metrics import EXACT, SIMULATION
 from optiframe.fronts.dominance import dominated_by, nondominated
 from optiframe.store.columns import PROBE, PROBE_VALUES, Columns, has_failed, take
 from optiframe.store.confidence import possibly_met, surely_met
-from optiframe.store.estimates import (
-    Estimates,
-    has_estimate,
-    metric_names,
-)
+from optiframe.store.estimates import Estimates, has_estimate, metric_names
 from optiframe.store.run_log import RunLog
 
 _NOISE = 3.0  # standard errors

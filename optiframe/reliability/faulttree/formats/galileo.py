@@ -12,11 +12,7 @@ from optiframe.inputs.limits import TREE_BYTES
 from optiframe.inputs.text import read_text
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
-from optiframe.reliability.lifetimes import (
-    Fixed,
-    Lifetime,
-    lifetime_from,
-)
+from optiframe.reliability.lifetimes import Fixed, Lifetime, lifetime_from
 
 _TOKEN = re.compile(
     r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)|;|\n|(?:[^\s;"/]|/(?![/*]))+|"', re.DOTALL

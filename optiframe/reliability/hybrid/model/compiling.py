@@ -126,12 +126,14 @@ class CompiledPlant:
                 )
             return self._helpers[value]
 
-        code, scope = function.__code__, function.__globals__
-        scope = scope | {name: converted(scope[name]) for name in code.co_names if name in scope}
+        code, namespace = function.__code__, function.__globals__
+        namespace = namespace | {
+            name: converted(namespace[name]) for name in code.co_names if name in namespace
+        }
         cells = tuple(
             types.CellType(converted(cell.cell_contents)) for cell in function.__closure__ or ()
         )
-        return types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
+        return types.FunctionType(code, namespace, function.__name__, function.__defaults__, cells)
 
     def _compile_fault(self, function: Function, error: Exception) -> Fault:
         text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
