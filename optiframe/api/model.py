@@ -101,10 +101,13 @@ class Model:
 
         Raises:
             InputError: A value or a column's name is faulty. It names the row and the variable.
+                Or a file has changed that is read again for each sample of uncertain inputs.
         """
         seed, table = _natural("seed", seed), as_table(designs)
         if self._evaluator.model.problem.lists_every_metric:
             self._check_names(table)
+        if self._evaluator.sampler.rebuilt:
+            self._evaluator.model.refuse_changed_files()
         codes = codes_of(table, self._space, self._default)
         columns = final_columns(self._evaluator, codes, seed) if len(codes) else failures([])
         if returned := metric_names(columns):

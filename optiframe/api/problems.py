@@ -79,11 +79,20 @@ class Checked:
 
 
 def document_of(given: Given) -> Document:
-    return Document(dict(given)) if isinstance(given, Mapping) else read_document(Path(given))
+    if isinstance(given, Mapping):
+        return Document(_copied(dict(given)))
+    return read_document(Path(given))
+
+
+def _copied(value: Any) -> Any:
+    """Its dicts and lists, which the caller may go on to change; never its code or its data."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if type(value) is list else value
 
 
 def load_evaluator(given: Given, parameters: Mapping[str, Any]) -> tuple[Evaluator, Study | None]:
-    document = document_of(given)
+    document, parameters = document_of(given), _copied(dict(parameters))
     if is_study(document):
         study = load_study(document, parameters)
         return study.evaluator, study

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,11 @@ from optiframe.store.folder import FORMAT_VERSION, MANIFEST, parsed_manifest, wr
 
 #: The parts of a study that decide its stored values or the path of its searches.
 _BINDING = {"problem", "parameters", "statistics", "fix", "objectives", "constraints"}
+#: The mappings of a problem whose order has a meaning: a default, a precedence or a priority.
+_IN_ORDER = re.compile(
+    r"problem\.(.+\.)?(choices(\.[^.]+)?|grades(\.[^.]+)?|redundancy|redundancies|modes|"
+    r"functions|subfunctions|variables|uncertain)"
+)
 
 
 class _Record(BaseModel):
@@ -139,11 +145,15 @@ class Manifest(_Record):
 def differences(old: Any, new: Any, place: str = "") -> list[str]:
     """Each change between two settings, in words."""
     if isinstance(old, dict) and isinstance(new, dict):
-        return [
+        found = [
             each
             for key in dict.fromkeys([*old, *new])
             for each in differences(old.get(key), new.get(key), f"{place}.{key}" if place else key)
         ]
+        is_reordered = not found and [k for k in old if k in new] != [k for k in new if k in old]
+        if is_reordered and _IN_ORDER.fullmatch(place):
+            return [f"the order of {place} has changed"]
+        return found
     if old == new:
         return []
     before, after = ("not set" if value is None else f"{value!s:.80}" for value in (old, new))

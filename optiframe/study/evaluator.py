@@ -15,7 +15,7 @@ from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
-from optiframe.inputs.code.loading import describe_exception
+from optiframe.inputs.code.loading import describe_exception, enter_folder
 from optiframe.inputs.file_tracking import FileTracker, tracking_files
 from optiframe.store.columns import ERROR, PROBE_VALUES, RESERVED, Columns, failures, stacked
 from optiframe.store.estimates import new_names
@@ -74,6 +74,8 @@ class Evaluator:
         designs = Designs(self.space if job.narrowed else self.model.problem.space, codes)
         if not self.code_folders:
             return Outcome(self._isolating(designs, job))
+        if self.model.code_folder:
+            enter_folder(self.model.code_folder)
         with tracking_files(self.code_folders) as tracker:
             columns = self._isolating(designs, job)
         return self._with_files(columns, tracker)

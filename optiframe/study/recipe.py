@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,8 +13,9 @@ from optiframe.core.metrics import Metric, metric_called
 from optiframe.core.problem import Problem
 from optiframe.core.variables import label
 from optiframe.evaluators.kinds import CODE_KEYS, KINDS, code_key
-from optiframe.inputs.code.loading import describe_exception
+from optiframe.inputs.code.loading import describe_exception, entered_folder
 from optiframe.inputs.code.plugins import find_plugin
+from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.limits import TABLE_BYTES
 from optiframe.inputs.sections.schema import keys_of, validate
 from optiframe.inputs.sections.source import ProblemFile, Source
@@ -43,8 +45,9 @@ class Recipe:
         if "kind" not in document.data and (key := code_key(document.data)):
             document = replace(document, data={"kind": CODE_KEYS[key], **document.data})
         source = Source(document, self.overrides)
-        kind = _kind_of(document)
-        problem = _built(kind, source)
+        with tracking_files() as tracker:
+            kind = _kind_of(document)
+            problem = _built(kind, source)
         common = {k: v for k, v in document.data.items() if k in ProblemFile.file_keys()}
         common.pop("uncertain", None)
         file = validate(
@@ -52,17 +55,22 @@ class Recipe:
         )
         for name in file.files:
             _depend_on(source.path(name))
-        return LoadedProblem(problem, source, file, kind)
+        folder = entered_folder() if tracker.folders else None
+        stamps = {path: _stamp(path) for path in tracker.declared}
+        return LoadedProblem(problem, source, file, kind, folder, stamps)
 
 
 @dataclass(frozen=True)
 class LoadedProblem:
-    """A problem, with what its file says about it."""
+    """A problem, with what its file says about it, the folder of its code, and the `stamps` of
+    the files that it read."""
 
     problem: Problem
     source: Source
     file: ProblemFile
     kind: Callable[[Source], Problem]
+    code_folder: Path | None
+    stamps: Mapping[Path, bytes]
 
     def metric(self, name: str) -> Metric:
         listed = (each for each in self.problem.metrics if each.name == name)
@@ -71,6 +79,20 @@ class LoadedProblem:
 
     def with_parameters(self, values: Mapping[str, Any]) -> Problem:
         return _built(self.kind, self.source.pinned(values))
+
+    def refuse_changed_files(self) -> None:
+        """For a problem that is built again for each sample, and so reads them again."""
+        for path, stamp in self.stamps.items():
+            if _stamp(path) != stamp:
+                raise InputError(Fault("has changed since the problem was read", path))
+
+
+def _stamp(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError:
+        return b""
 
 
 def _kind_of(document: Document) -> Callable[[Source], Problem]:

@@ -15,6 +15,7 @@ from optiframe.plants import Plant
 class Part(IntEnum):
     UP = 0
     DOWN = 1
+    MENDED = 2
 
 
 pair = Plant(
@@ -31,19 +32,23 @@ def flow(t, x, s, p, dx):
 @pair.rates
 def rates(t, x, s, p, rate):
     rate.left_down = rate.right_down = p.failure
-    rate.left_up = rate.right_up = p.repair
+    left, right = p.repair * (s.left == Part.DOWN), p.repair * (s.right == Part.DOWN)
+    if p.leaves_a_mark:
+        rate.left_mended, rate.right_mended = left, right
+    else:
+        rate.left_up, rate.right_up = left, right
     rate.wall_down = p.wall
 
 
 @pair.when(lambda t, x, s, p: x.clock - p.period)
 def demand(t, x, s, p):
     x.clock = 0.0
-    x.misses = x.misses + 1 if s.left == Part.DOWN and s.right == Part.DOWN else 0.0
+    x.misses = x.misses + p.unit if s.left == Part.DOWN and s.right == Part.DOWN else 0.0
 
 
 @pair.outcome
 def loss(t, x, s, p):
-    return x.misses >= p.in_a_row or s.wall == Part.DOWN
+    return x.misses > (p.in_a_row - 0.5) * p.unit or s.wall == Part.DOWN
 
 
 def pair_case(rng) -> Case:
@@ -64,6 +69,7 @@ def pair_case(rng) -> Case:
     wall = missed * log_uniform(rng, 0.1, 3) / MISSION
     parameters = {"failure": failure, "repair": repair, "period": period, "wall": wall}
     truth = missed + (1 - missed) * -math.expm1(-wall * MISSION)
+    parameters |= {"unit": rng.choice([1, 0.3, 50]), "leaves_a_mark": rng.random() < 0.3}
     return pair, parameters | {"in_a_row": in_a_row}, {"loss": truth}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import importlib
 import linecache
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -18,8 +19,10 @@ from optiframe.inputs.text import read_text
 
 _PACKAGE = Path(__file__).parents[2]
 
-_folder_on_path: list[str] = []
-_neighbours: set[str] = set()
+#: The folder on the import path, and the modules that were loaded from each model's folder.
+_folder_on_path: list[Path] = []
+_set_aside: dict[Path, dict[str, ModuleType]] = {}
+_imported_before: set[str] = set()
 
 
 def load_object(reference: str, folder: Path) -> Any:
@@ -63,12 +66,11 @@ def _load_file(given: Path) -> ModuleType:
     text = read_text(given, YAML_BYTES)
     path = given.resolve()
     track_folder(path.parent)
-    _offer_neighbours(path.parent)
+    enter_folder(path.parent, afresh=True)
     module = ModuleType("optiframe_user_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
-    before = set(sys.modules)
     try:
         exec(compile(text, path, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
@@ -76,28 +78,41 @@ def _load_file(given: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         raise InputError(Fault(f"stopped with {describe_exception(error)}", given)) from None
     finally:
-        _note_neighbours(set(sys.modules) - before, path.parent)
+        for neighbour in _neighbours(path.parent).values():
+            depend_on(Path(neighbour.__file__ or ""))
     return module
 
 
-def _offer_neighbours(folder: Path) -> None:
-    """Let the file import the modules beside it, and not another model's of the same name."""
-    for name in _neighbours:
-        sys.modules.pop(name, None)
-    _neighbours.clear()
+def entered_folder() -> Path | None:
+    return next(iter(_folder_on_path), None)
+
+
+def enter_folder(folder: Path, *, afresh: bool = False) -> None:
+    """Let a model import the modules beside it, now or when it is called, and not another model's
+    of the same name. With `afresh`, they are read again."""
+    if _folder_on_path == [folder] and not afresh:
+        return
     for earlier in _folder_on_path:
-        if earlier in sys.path:
-            sys.path.remove(earlier)
-    _folder_on_path[:] = [str(folder)]
+        _set_aside[earlier] = _neighbours(earlier)
+        for name in _set_aside[earlier]:
+            del sys.modules[name]
+        if str(earlier) in sys.path:
+            sys.path.remove(str(earlier))
+    own = _set_aside.pop(folder, {})
+    sys.modules.update({} if afresh else own)
+    _folder_on_path[:] = [folder]
+    _imported_before.clear()
+    _imported_before.update(sys.modules.keys() - own.keys())
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
 
 
-def _note_neighbours(names: set[str], folder: Path) -> None:
-    for name in names:
+def _neighbours(folder: Path) -> dict[str, ModuleType]:
+    """Those that were imported from it since it was entered."""
+    found = {}
+    for name in sys.modules.keys() - _imported_before:
         file = getattr(sys.modules.get(name), "__file__", None)
         top = folder / name.partition(".")[0]
-        is_beside = file and (Path(file).is_relative_to(top) or file == f"{top}.py")
-        if file and is_beside and top != _PACKAGE:
-            _neighbours.add(name)
-            depend_on(Path(file))
+        if file and top != _PACKAGE and (file == f"{top}.py" or file.startswith(f"{top}{os.sep}")):
+            found[name] = sys.modules[name]
+    return found

@@ -119,7 +119,8 @@ class Plant:
         Args:
             condition: A function of `(t, x, s, p)`. The action follows each time that it becomes
                 true or rises above 0.
-            delay: The time until it acts: a number, or a function like the condition.
+            delay: The time until it acts: a number, or a function like the condition. As with a
+                timer that is running, a condition that comes true again meanwhile is not heeded.
             fails: The probability that it does not act: a number, or such a function.
             otherwise: An action that is taken at once when it fails.
 

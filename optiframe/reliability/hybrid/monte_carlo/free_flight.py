@@ -8,22 +8,25 @@ The first flights are made once and reused.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.reliability.hybrid.monte_carlo import branching, situations
 from optiframe.reliability.hybrid.monte_carlo.branching import Parent, Tree, branch
 from optiframe.reliability.hybrid.monte_carlo.importance_map import ImportanceMap, begin_history
+from optiframe.reliability.hybrid.monte_carlo.offers import (
+    CHANGE,
+    ENDING,
+    ITS_DEMAND,
+    LULL_RATE,
+    SAVED,
+    Flown,
+    fly_again,
+    offer_branches,
+)
 from optiframe.reliability.hybrid.monte_carlo.situations import (
-    FORESEEN,
     HAS_FALLEN,
-    MISSES,
-    RARITY,
     RARITY_PLACE,
-    RUNS,
-    rarity,
     term,
 )
 from optiframe.reliability.hybrid.monte_carlo.tally import Tally, add_history, empty_sums
@@ -37,40 +40,23 @@ from optiframe.reliability.hybrid.process.flights import (
 )
 from optiframe.reliability.hybrid.process.integrator import (
     HAZARD,
+    PROCESS,
     TIME,
     Compiled,
     Work,
     copy,
+    read,
     work_for,
 )
 from optiframe.reliability.numerics.kernels import kernel, lean_kernel, lean_subroutine
-from optiframe.reliability.numerics.random_streams import scramble, uniform
+from optiframe.reliability.numerics.random_streams import scramble
 
 _MARKS = 64
 #: In a busy plant a flight pauses at this hazard, and going on undisturbed is one more branch.
 _LONGEST_FLIGHT = 3.0
 #: A time at which the total rate is under this share of its flight's mean is a lull.
 _LULL = 0.1
-#: Repair is quick if this many fit between two actions.
-_QUICK = 6.0
-_ENDING, _SAVED, _LULL_RATE, _CHANGE, _DEMAND = range(5)
-
-
-class Flown(NamedTuple):
-    """The flight from each start, and last the one in hand: states along the way, the state at the
-    end, notes, and the times of its actions. Then room for a state and two memories, each outcome's
-    first distance, the likeliest start, and the quickest repair that has been seen."""
-
-    marks: Floats
-    ends: Floats
-    notes: Floats
-    stops: Floats
-    state: Floats
-    before: Floats
-    memory: Floats
-    distances: Floats
-    usual: Floats
-    quickest_repair: Floats
+_UNLIKELY = 0.7390851332151607  # as the value of a reading
 
 
 @kernel
@@ -90,7 +76,7 @@ def simulate_by_free_flight(
     flown = Flown(
         np.empty((rows + 1, _MARKS, size)),
         np.empty((rows + 1, size)),
-        np.empty((rows + 1, _DEMAND + len(w.demand))),
+        np.empty((rows + 1, ITS_DEMAND + len(w.demand))),
         np.empty((rows + 1, len(w.stops))),
         np.empty(size),
         np.zeros(memory),
@@ -98,6 +84,7 @@ def simulate_by_free_flight(
         np.zeros(outcomes),
         starts[chances.argmax()].copy(),
         np.zeros(1),
+        starts[chances.argmax()].copy(),
     )
     for start in range(rows):
         ending = _fly_freely(m, w, p, flown, start, starts[start])
@@ -111,6 +98,12 @@ def simulate_by_free_flight(
     likeliest = flown.usual
     total_rate(m, w, likeliest, p)  # for its readings
     copy(w.point, likeliest[HAZARD : m.states_at])
+    for place in range(PROCESS, m.states_at):  # a reading is set anew, so it is never at rest
+        copy(likeliest[HAZARD : m.states_at], w.point)
+        w.point[place - HAZARD] = _UNLIKELY
+        read(m, likeliest, p, 0.0, w.point)
+        if w.point[place - HAZARD] != _UNLIKELY:
+            flown.at_rest[place] = np.nan
     for outcome in range(outcomes):
         flown.distances[outcome] = situations.distance(m, likeliest, p, outcome)
     reach, work, fault = disturbed.sum(), 0, 0
@@ -134,17 +127,6 @@ def _change(w: Work) -> int:
     return -1
 
 
-@lean_kernel
-def _fly_again(
-    m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: float, marks: Floats
-) -> int:
-    latest = len(marks) - 1
-    while latest and (marks[latest, HAZARD] >= limit or marks[latest, TIME] >= until):
-        latest -= 1
-    copy(marks[latest], z)
-    return int(fly(m, w, z, p, limit, until, marks[:0], np.int64(flights.NO_CHANGE))[0])
-
-
 @lean_subroutine
 def _fly_freely(m: Compiled, w: Work, p: Floats, flown: Flown, row: int, state: Floats) -> int:
     z, notes = flown.ends[row], flown.notes[row]
@@ -154,17 +136,16 @@ def _fly_freely(m: Compiled, w: Work, p: Floats, flown: Flown, row: int, state: 
     # Of falls in a row only the first counts, as a rate may die away for ever.
     watch = flights.RISES if flown.before[HAS_FALLEN] else flights.RISES_AND_FALLS
     ending, saved = fly(m, w, z, p, _LONGEST_FLIGHT, np.inf, flown.marks[row], watch)
-    notes[_CHANGE] = 0
+    notes[CHANGE] = 0
     if ending == flights.RATE_CHANGED:
-        notes[_CHANGE], until = _change(w), z[TIME]
-        ending = _fly_again(m, w, z, p, np.inf, until, flown.marks[row, :saved])
+        notes[CHANGE], until = _change(w), z[TIME]
+        ending = fly_again(m, w, z, p, np.inf, until, flown.marks[row, :saved])
     lull = _LULL * z[HAZARD] / (z[TIME] - state[TIME]) if z[HAZARD] > 0 else 0.0
-    notes[_ENDING], notes[_SAVED] = ending, saved
-    notes[_LULL_RATE] = lull if w.least_rate[0] < lull else 0.0
-    copy(w.demand, notes[_DEMAND:])
-    if ending == DEMAND and w.stops[0] < len(w.stops) - 1:
-        w.stops[0] += w.stops[0] == 0 or w.stops[int(w.stops[0])] < z[TIME]
-        w.stops[int(w.stops[0])] = z[TIME]
+    notes[ENDING], notes[SAVED] = ending, saved
+    notes[LULL_RATE] = lull if w.least_rate[0] < lull else 0.0
+    copy(w.demand, notes[ITS_DEMAND:])
+    if ending == DEMAND:
+        flights.note_stop(w, z[TIME])
     copy(w.stops, flown.stops[row, : 1 + int(w.stops[0])])
     return int(ending)
 
@@ -211,174 +192,12 @@ def _history(
                 return int(ending)
             if ending >= 0:
                 tree.scores[record, ending] += copies * weight * np.exp(-flown.ends[row, HAZARD])
-        elif flown.notes[row, _ENDING] >= flights.MISSION_OVER:
+        elif flown.notes[row, ENDING] >= flights.MISSION_OVER:
             given = -np.expm1(-flown.ends[row, HAZARD])
         tree.counts[branching.FLIGHTS] += copies
         parent = Parent(weight, facts[branching.DEPTH], record, tree.streams[place])
-        fault = _offer_branches(m, w, p, flown, row, tree, chart, parent, copies, given)
+        fault = offer_branches(m, w, p, flown, row, tree, chart, parent, copies, given)
         if fault:
             return int(fault)
     branching.harvest(tree, chart)
     return 0
-
-
-@lean_kernel
-def _offer_branches(
-    m: Compiled,
-    w: Work,
-    p: Floats,
-    flown: Flown,
-    row: int,
-    tree: Tree,
-    chart: ImportanceMap,
-    parent: Parent,
-    copies: int,
-    given: float,
-) -> int:
-    """A transition's time is drawn by the total hazard. That would pass over a lull, where a rare
-    transition may be all that can happen, so lulls have a draw of their own, even in time. So has
-    the eve of an action, where repair is quick: only a failure then is still there to be found."""
-    marks, end = flown.marks[row, : int(flown.notes[row, _SAVED])], flown.ends[row]
-    z, lull = flown.state, flown.notes[row, _LULL_RATE]
-    chance, duration = -np.expm1(-end[HAZARD]), end[TIME] - marks[0, TIME]
-    branching.draw(tree, parent.stream)
-    if flown.notes[row, _ENDING] == DEMAND or flown.notes[row, _ENDING] == TRANSITION:
-        _offer_to_go_on(m, w, p, flown, row, tree, chart, parent, copies)
-    stops, repair = flown.stops[row, 1 : 1 + int(flown.stops[row, 0])], flown.quickest_repair[0]
-    eve = repair / 2 if 0 < _QUICK * len(stops) < repair * duration else 0.0
-    for draw in range((3 if eve else 2 if lull else 1) * copies if chance > 0 else 0):
-        stream, by_time, on_eve = (
-            scramble(parent.stream, draw + 2),
-            draw >= copies,
-            draw >= 2 * copies,
-        )
-        if by_time and not (on_eve or lull):
-            continue
-        share = (draw % copies + uniform(stream, -4)) / copies
-        limit = np.inf if by_time else -np.log1p(-share * chance)
-        until = marks[0, TIME] + share * duration if by_time else np.inf
-        if on_eve:
-            index = min(int(share * len(stops)), len(stops) - 1)
-            gap = stops[index] - (stops[index - 1] if index else marks[0, TIME])
-            until = stops[index] + np.log1p(uniform(stream, -3) * np.expm1(-eve * gap)) / eve
-        ending = _fly_again(m, w, z, p, limit, until, marks)
-        rate = total_rate(m, w, z, p) if ending == TRANSITION else 0.0
-        if is_fault(ending):
-            return int(ending)
-        if np.isnan(rate):
-            copy(z, w.trouble)
-            return flights.NOT_A_NUMBER
-        if rate > 0 and (on_eve or by_time == (rate < lull)):
-            # The draws' densities add up, each over the chance of lasting this long.
-            density = np.exp(z[HAZARD]) / duration if rate < lull else rate / chance
-            if eve:
-                density += np.exp(z[HAZARD]) * _eve_density(stops, marks[0, TIME], z[TIME], eve)
-            per_rate = 1 / (density * given)
-            forced = Parent(parent.weight, parent.depth, parent.record, stream)
-            _offer_transitions(m, w, p, flown, row, tree, chart, forced, per_rate)
-    return 0
-
-
-@lean_kernel
-def _wait_for_action(m: Compiled, flown: Flown, row: int, now: float, memory: Floats) -> float:
-    """An action that cannot fail may yet find that something is down. A flight may pause short of
-    it, so its time is remembered. Infinite unless a quick repair could be too late for it."""
-    for stop in flown.stops[row, 1 : 1 + int(flown.stops[row, 0])]:
-        if stop > now:
-            memory[FORESEEN] = stop
-            break
-    wait, reach = memory[FORESEEN] - now, 2 * _QUICK / flown.quickest_repair[0]
-    return float(wait) if 0 < wait < reach < m.mission_time else np.inf
-
-
-@lean_kernel
-def _eve_density(stops: Floats, began: float, now: float, pace: float) -> float:
-    """Of a time drawn before one of the stops, at a wait that is exponential."""
-    for stop in stops:
-        if stop > now:
-            gap = stop - began
-            return float(pace * np.exp(pace * (now - stop)) / -np.expm1(-pace * gap) / len(stops))
-        began = stop
-    return 0.0
-
-
-@lean_kernel
-def _configuration(m: Compiled, flown: Flown, z: Floats, memory: Floats) -> np.uint64:
-    """Once parts are mended, only a counter remembers how far a history has come."""
-    counters = situations.counters(m, z) if flown.quickest_repair[0] else np.uint64(0)
-    return np.uint64(situations.configuration(m, z, memory) ^ counters)
-
-
-@lean_subroutine
-def _offer_transitions(
-    m: Compiled,
-    w: Work,
-    p: Floats,
-    flown: Flown,
-    row: int,
-    tree: Tree,
-    chart: ImportanceMap,
-    parent: Parent,
-    per_rate: float,
-) -> None:
-    z, memory, states = flown.state, flown.memory, flown.state.view(np.int64)
-    situations.grow_older(m, flown.marks[row, 0], z, w.rates, flown.before, memory)
-    wait = flown.ends[row, TIME] - z[TIME] if flown.notes[row, _ENDING] == DEMAND else np.inf
-    wait = min(wait, _wait_for_action(m, flown, row, z[TIME], memory))
-    configuration = _configuration(m, flown, z, memory) ^ situations.imminence(m, wait)
-    circumstances = situations.circumstances(m, z, p, flown.distances, parent.depth)
-    eldest, age = situations.oldest(m, memory, -1)
-    for transition in range(len(m.targets)):
-        rate = w.rates[transition]
-        if rate > 0:
-            component, target = m.targets[transition, 0], m.targets[transition, 1]
-            at, rare = m.states_at + component, memory[RARITY] + rarity(rate * m.mission_time)
-            if target == flown.usual.view(np.int64)[at]:
-                flown.quickest_repair[0] = max(flown.quickest_repair[0], rate)
-            coarse = configuration ^ term(at, states[at]) ^ term(at, target)
-            fine = age ^ circumstances ^ term(RARITY_PLACE, int(rare))
-            if component == eldest:
-                fine ^= age ^ situations.oldest(m, memory, component)[1]
-            chance = rate * per_rate
-            place = branch(tree, chart, parent, transition, 1, chance, coarse, fine, z, memory)
-            if place >= 0:
-                flights.transit(m, tree.states[place], transition)
-                tree.memories[place, RARITY], tree.memories[place, HAS_FALLEN] = rare, 0
-                tree.memories[place, RUNS + m.actions + component] = 0
-
-
-@lean_subroutine
-def _offer_to_go_on(
-    m: Compiled,
-    w: Work,
-    p: Floats,
-    flown: Flown,
-    row: int,
-    tree: Tree,
-    chart: ImportanceMap,
-    parent: Parent,
-    copies: int,
-) -> None:
-    """From the end of a flight that paused, or that met a demand."""
-    z, memory, demand = flown.state, flown.memory, flown.notes[row, _DEMAND:]
-    is_demand = flown.notes[row, _ENDING] == DEMAND
-    total_rate(m, w, flown.ends[row], p)
-    for failed in range(1 + is_demand):
-        copy(flown.ends[row], z)
-        situations.grow_older(m, flown.marks[row, 0], z, w.rates, flown.before, memory)
-        chance, change = np.exp(-z[HAZARD]), int(flown.notes[row, _CHANGE])
-        memory[HAS_FALLEN] = change < 0
-        if is_demand:
-            flights.answer(m, z, p, demand, failed == 1)
-            likelihood, run = demand[1] if failed else 1 - demand[1], RUNS + int(demand[0])
-            chance *= likelihood
-            memory[run] = failed * (memory[run] + 1)
-            memory[RARITY] += rarity(likelihood)
-            memory[MISSES] += failed
-        fine = situations.circumstances(m, z, p, flown.distances, parent.depth)
-        fine ^= situations.oldest(m, memory, -1)[1] ^ term(RARITY_PLACE, int(memory[RARITY]))
-        coarse = _configuration(m, flown, z, memory)
-        coarse ^= situations.imminence(m, _wait_for_action(m, flown, row, z[TIME], memory))
-        if change:
-            coarse ^= term(situations.CHANGE_PLACE, change)
-        branch(tree, chart, parent, failed, copies, chance, coarse, fine, z, memory)

@@ -26,6 +26,7 @@ _NEARNESS_PLACE, _TIME_PLACE, _AGE_PLACE, _MISSES_PLACE, _WAIT_PLACE = range(-5,
 RARITY_PLACE, START_PLACE, CHANGE_PLACE = range(3)
 
 _LARGEST_COUNT = 32
+_UNHEEDED_BITS = 50  # of a float, which leaves four keys for each doubling
 _SHORT_HISTORY = 4
 _AGE_STEP = 2.5
 _LEVELS = 10  # between the first value of an outcome's condition and 0
@@ -80,21 +81,25 @@ def distance(m: Compiled, z: Floats, p: Floats, outcome: int) -> float:
 
 
 @lean_kernel
-def counters(m: Compiled, z: Floats) -> np.uint64:
-    """A key for the process variables that seem to count something."""
+def counters(m: Compiled, z: Floats, at_rest: Floats) -> np.uint64:
+    """A key for the process variables that seem to count something: small whole numbers, and those
+    that only actions change. `at_rest` holds their first values, and NaN for the others."""
     key = np.uint64(0)
     for place in range(PROCESS, m.states_at):
+        change = z[place] - at_rest[place]
         if 0 < z[place] <= _LARGEST_COUNT and z[place] == int(z[place]):
             key ^= term(place, int(z[place]))
+        elif change > 0 or change < 0:
+            key ^= term(place, np.float64(change).view(np.int64) >> _UNHEEDED_BITS)
     return key
 
 
 @lean_kernel
 def circumstances(
-    m: Compiled, z: Floats, p: Floats, first_distances: Floats, depth: int
+    m: Compiled, z: Floats, p: Floats, first_distances: Floats, at_rest: Floats, depth: int
 ) -> np.uint64:
     """All but the rarity and the ages, which depend on the transition that comes next."""
-    key = np.uint64(scramble(counters(m, z), 0))
+    key = np.uint64(scramble(counters(m, z, at_rest), 0))
     nearest, furthest = 0, 0
     for outcome in range(len(first_distances)):
         if first_distances[outcome] > 0:

@@ -177,6 +177,14 @@ def _locate_change(m: Compiled, w: Work, z: Floats, p: Floats) -> bool:
     return True
 
 
+@lean_kernel
+def note_stop(w: Work, time: float) -> None:
+    """`w.stops` holds how many times there are, and then the times."""
+    count = int(w.stops[0])
+    if count < len(w.stops) - 1 and (not count or w.stops[count] < time):
+        w.stops[0], w.stops[count + 1] = count + 1, time
+
+
 @lean_subroutine
 def fly(
     m: Compiled,
@@ -203,9 +211,8 @@ def fly(
             copy(z, marks[saved])
             saved += 1
         if step_end != FLOWING:
-            if watch and step and z[TIME] < m.mission_time and w.stops[0] < len(w.stops) - 1:
-                w.stops[0] += 1
-                w.stops[int(w.stops[0])] = z[TIME]
+            if watch and step and z[TIME] < m.mission_time:
+                note_stop(w, z[TIME])
             ending = settle(m, w, z, p)
             if ending != GOING_ON:
                 return ending, saved
