@@ -8,6 +8,7 @@ NAMES = (
     "door",
     "paper",
     "trees",
+    "proofs",
     "optimisers",
     "dynamic",
     "cooler",

@@ -110,14 +110,14 @@ def whole_study(folder: Path) -> None:
         seconds, results = timed(
             partial(optiframe.run, study | {"seeds": seed}, out=folder / str(seed))
         )
-        line = f"studies/door.yaml, seed {seed}: {seconds:.1f} s"
+        line = f"studies/door.yaml, seed {seed}: {seconds:.1f} s, a gap of {results.gap:.3%}"
         if path.exists():
             best, front = pd.read_csv(path), results.front
             gaps = [
-                front[front.cost <= row.cost].unreliability.min() - row.unreliability
+                front[front.cost <= row.cost].unreliability.min() / row.unreliability - 1
                 for row in best.itertuples()
             ]
-            line += f", at most {max(gaps):.5f} behind the best known front"
+            line += f", at most {max(gaps):.3%} behind the best known front"
         report(line)
 
 

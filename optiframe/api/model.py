@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from optiframe.api.design_tables import as_table, codes_of
-from optiframe.api.problems import Given, final_columns, load_evaluator
+from optiframe.api.problems import Given, final_columns, load_evaluator, wanted_metrics
 from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
+from optiframe.core.grids import Stepped
 from optiframe.core.metrics import Metric
 from optiframe.core.space import Designs
-from optiframe.core.variables import Choice, Indexed, Variable
+from optiframe.core.variables import Choice, Indexed, Integer, Variable
 from optiframe.store.columns import ERROR, RESERVED, Columns, failures
 from optiframe.store.estimates import metric_names, new_names
 from optiframe.store.frames import to_table
+from optiframe.study.derived.wrappers import kind_problem
 
 
 class Model:
@@ -27,7 +29,7 @@ class Model:
     Args:
         problem: A problem, a study or a bare fault tree (.dft or .xml), as a file; or a dict with
             a file's keys. A study adds its parameters, uncertain inputs, statistics and `fix`.
-            Its constraints are not applied.
+            Only constraints on variables alone are applied.
         parameters: Values in place of the problem's own. One for an uncertain input pins it.
 
     Raises:
@@ -49,7 +51,7 @@ class Model:
         self._first = [each.metric.name for each in (study.task.goal.objectives if study else ())]
         self._first += [each.name for each in loaded.problem.metrics]
         self._metrics: dict[str, Metric] = {}
-        self._learn(self._evaluator.blueprint.statistics)
+        self._learn(self._evaluator.metric_names)
 
     def __repr__(self) -> str:
         return f"<Model of {list(self._metrics)} over {list(self._space)}>"
@@ -58,7 +60,8 @@ class Model:
     def variables(self) -> dict[str, Variable]:
         """Each variable by name, as a `Real`, `Integer`, `Choice`, `Mix` or `Ordered` of
         `optiframe.plugins`, with its `default` filled in. One that a study's `fix` pins, or
-        narrows to a list, is a `Choice`. Options and defaults are as tables hold them."""
+        narrows to a list, is a `Choice`, and so is one with a `step`.
+        Options and defaults are as tables hold them."""
         return {name: _public(variable) for name, variable in self._narrowed.items()}
 
     @property
@@ -68,7 +71,8 @@ class Model:
         return dict(self._metrics)
 
     def sample(self, n: int, seed: int = 1) -> pd.DataFrame:
-        """Draw designs at random, within a study's `fix`. They are independent, so may repeat.
+        """Draw designs at random, within a study's `fix` and any constraints on variables alone.
+        They are independent, so may repeat.
 
         Args:
             n: How many.
@@ -85,7 +89,11 @@ class Model:
         return _frame(Designs(self._narrowed, codes), {}, pd.RangeIndex(n))
 
     def evaluate(
-        self, designs: pd.DataFrame | Iterable[Mapping[str, Any]], *, seed: int = 1
+        self,
+        designs: pd.DataFrame | Iterable[Mapping[str, Any]],
+        *,
+        seed: int = 1,
+        metrics: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """Evaluate designs at the quality that is published, as `optiframe.evaluate` does one.
 
@@ -94,6 +102,7 @@ class Model:
                 default, or its value under `fix`; a value that is given may lie outside `fix`.
                 Columns of results are ignored, so a front can be given as it is.
             seed: Fixes the random numbers, which all designs share.
+            metrics: The only metrics to compute; by default all.
 
         Returns:
             The columns of front.parquet and `error`, row for row, with the index of `designs`.
@@ -106,16 +115,19 @@ class Model:
         seed, table = _natural("seed", seed), as_table(designs)
         if self._evaluator.model.problem.lists_every_metric:
             self._check_names(table)
-        if self._evaluator.sampler.rebuilt:
+        if self._evaluator.sampler.rebuilt or not kind_problem(self._evaluator.model.problem):
             self._evaluator.model.refuse_changed_files()
         codes = codes_of(table, self._space, self._default)
-        columns = final_columns(self._evaluator, codes, seed) if len(codes) else failures([])
+        wanted = wanted_metrics(self._evaluator, metrics)
+        columns = failures([])
+        if len(codes):
+            columns = final_columns(self._evaluator, codes, seed, wanted)
         if returned := metric_names(columns):
-            if self._study:
+            if self._study and not wanted:
                 self._study.check_returned(returned)
             self._learn(returned)
             self._check_names(table)
-        shown = self._shown(columns)
+        shown = self._shown(columns, wanted)
         return _frame(Designs(self._space, codes), shown, table.index)
 
     def _learn(self, names: Iterable[str]) -> None:
@@ -130,7 +142,8 @@ class Model:
 
     def _check_names(self, table: pd.DataFrame) -> None:
         """A misspelt variable would otherwise take its default unnoticed."""
-        estimates = [name for name in table if set(new_names(name, ())[:2]) <= set(table)]
+        columns = set(table)
+        estimates = [name for name in table if columns.issuperset(new_names(name, ())[:2])]
         known = {*self._space, *RESERVED}
         for metric in (*self._metrics, *estimates):
             known |= {metric, *self._beside(metric)}
@@ -145,12 +158,14 @@ class Model:
         if faults:
             raise InputError(*faults)
 
-    def _shown(self, columns: Columns) -> Columns:
+    def _shown(self, columns: Columns, wanted: frozenset[str] | None) -> Columns:
         """In the front's order, and all there even if every design failed."""
         count, shown = len(columns[ERROR]), {}
         numbers, texts = np.full(count, np.nan), np.full(count, None, object)
         is_sampled = bool(self._evaluator.sampler.uncertain)
         for name, metric in self._metrics.items():
+            if wanted and name not in wanted:
+                continue
             shown[name] = columns.get(name, numbers)
             error, method, warning = self._beside(name)
             if error in columns or (name not in columns and (metric.estimated or is_sampled)):
@@ -174,6 +189,9 @@ def _default_of(variable: Variable) -> Any:
 
 def _public(variable: Variable) -> Variable:
     default = _default_of(variable)
+    if isinstance(variable, Stepped) and variable.whole and variable.step == 1:
+        ends = int(variable.first), int(variable.last)
+        return Integer(*ends, default=default, when=variable.when, unit=variable.unit)
     if not isinstance(variable, Indexed):
         return replace(variable, default=default)
     options = variable.column(variable.unrank(np.arange(variable.size))).tolist()

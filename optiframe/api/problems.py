@@ -9,8 +9,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import Fault, OptiframeError, OptiframeWarning
+from optiframe.core.errors import Fault, InputError, OptiframeError, OptiframeWarning, unknown
 from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
@@ -99,9 +101,21 @@ def load_evaluator(given: Given, parameters: Mapping[str, Any]) -> tuple[Evaluat
     return Blueprint(Recipe(document, parameters)).build(), None
 
 
-def final_columns(evaluator: Evaluator, codes: Floats, seed: int) -> Columns:
+def wanted_metrics(evaluator: Evaluator, names: Sequence[str] | None) -> frozenset[str] | None:
+    if not names:
+        return None
+    names, known = [names] if isinstance(names, str) else names, evaluator.metric_names
+    if evaluator.model.problem.lists_every_metric and (odd := [n for n in names if n not in known]):
+        raise InputError(*(unknown("metric", name, known) for name in odd))
+    return frozenset(names)
+
+
+def final_columns(
+    evaluator: Evaluator, codes: Floats, seed: int, metrics: frozenset[str] | None = None
+) -> Columns:
     """Results of the quality to publish, for codes in the problem's own space."""
-    return evaluator(codes, Job(seed, final=True, narrowed=False, sampling="adaptive")).columns
+    job = Job(seed, final=True, narrowed=False, sampling="adaptive", metrics=metrics)
+    return evaluator(codes, job).columns
 
 
 def evaluate(
@@ -112,6 +126,7 @@ def evaluate(
     seed: int = 1,
     analyse: bool = False,
     write: str | PathLike[str] | None = None,
+    metrics: Sequence[str] | None = None,
 ) -> Evaluation:
     """Evaluate one design, at the quality that is published. For many, use `Model`.
 
@@ -124,12 +139,14 @@ def evaluate(
         seed: Fixes the random numbers of simulated metrics.
         analyse: Whether to add the model's own figures and tables, such as importance measures.
         write: A .dft or .xml file to save the design's fault tree in.
+        metrics: The only metrics to compute; by default all.
 
     Returns:
         An `Evaluation`. A value in doubt also issues an `OptiframeWarning`.
 
     Raises:
-        InputError: The file, the design or a parameter is faulty.
+        InputError: The file, the design or a parameter is faulty, or the design breaks a constraint
+            on variables alone.
         OptiframeError: The model fails for this design.
     """
     given = dict(design or {})
@@ -149,29 +166,31 @@ def evaluate(
             warnings.warn(
                 f"{name} has no effect unless {condition}", OptiframeWarning, stacklevel=2
             )
+    if broken := [rule.text for rule in evaluator.space.rules if rule.miss(designs)[0]]:
+        raise InputError(*(f"this design breaks the constraint {text}" for text in broken))
     if write is not None:
         model.problem.write(designs.rows()[0], Path(write))
         if evaluator.sampler.uncertain:
             remark = f"the file holds no uncertainty. {at_medians(evaluator)}"
             warnings.warn(str(Fault(remark, Path(write))), OptiframeWarning, stacklevel=2)
-    columns = final_columns(evaluator, designs.codes, seed)
+    columns = final_columns(evaluator, designs.codes, seed, wanted_metrics(evaluator, metrics))
     if cause := columns[ERROR][0]:
         raise OptiframeError(
             str(Fault(f"the evaluation failed: {cause}", model.source.document.file))
         )
     row = {name: column[0] for name, column in columns.items()}
-    metrics = {
+    found = {
         name: Value(**Reading.of(row, name)._asdict(), unit=model.metric(name).unit)
         for name in metric_names(columns)
     }
-    for name, each in metrics.items():
+    for name, each in found.items():
         if each.warning:
             warnings.warn(f"{name}: {each.warning}", OptiframeWarning, stacklevel=2)
     values = {
         name: designs.column(name).tolist()[0] if designs.active[name][0] else None
         for name in designs.space
     }
-    return Evaluation(values, metrics, design_exhibits(evaluator, designs, seed) if analyse else [])
+    return Evaluation(values, found, design_exhibits(evaluator, designs, seed) if analyse else [])
 
 
 def check(file: Given) -> Checked:
@@ -190,9 +209,13 @@ def check(file: Given) -> Checked:
     """
     evaluator, study = load_evaluator(file, {})
     model, space = evaluator.model, evaluator.space
-    names = [*(metric.name for metric in model.problem.metrics), *evaluator.blueprint.statistics]
+    names = evaluator.metric_names
     if not model.problem.lists_every_metric:
-        columns = evaluator(space.default[None], Job(1, final=False, samples=2)).columns
+        codes = np.vstack(
+            [space.default, space.canonical(space.sample(np.random.default_rng(1), 8))]
+        )
+        codes = codes[[space.allows(codes).argmax()]]
+        columns = evaluator(codes, Job(1, final=False, samples=2)).columns
         if cause := columns[ERROR][0]:
             warnings.warn(
                 f"the default design fails, so not all metrics are known: {cause}",
@@ -230,6 +253,6 @@ def check(file: Given) -> Checked:
     return Checked(
         list(space),
         names,
-        space.size,
+        space.allowed_size,
         [*(each for each in tables if each.rows), *model.problem.summary()],
     )

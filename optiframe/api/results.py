@@ -54,6 +54,13 @@ class Results:
         return bool(self._stored.manifest.proven)
 
     @property
+    def gap(self) -> float | None:
+        """A share g such that no feasible design, at the same or lower resources, has a risk below
+        the front's divided by 1 + g. It is 0 for a proven front, and None where nothing is known.
+        The manifest's `gap_confidence` is below 1 if it rests on simulation."""
+        return 0.0 if self.proven else self._stored.manifest.gap
+
+    @property
     def front(self) -> pd.DataFrame:
         """The Pareto front over all runs: a column for each variable and metric, and for an
         estimate `<metric>_se`, `<metric>_method` and `<metric>_warning`."""

@@ -116,6 +116,9 @@ def evaluate(
     write: Annotated[
         Path | None, Option(metavar="FILE", help="Save the design's fault tree as .dft or .xml.")
     ] = None,
+    wanted: Annotated[
+        list[str] | None, Option("--metric", metavar="NAME", help="Compute only these metrics.")
+    ] = None,
 ) -> None:
     """Evaluate one design."""
     with _working():
@@ -125,7 +128,9 @@ def evaluate(
 
         overrides = {name: scalar(text) for name, text in _pairs("--param", parameters).items()}
         design = {name: text or None for name, text in _pairs("--set", values).items()}
-        found = problems.evaluate(file, design, overrides, seed=seed, analyse=analyse, write=write)
+        found = problems.evaluate(
+            file, design, overrides, seed=seed, analyse=analyse, write=write, metrics=wanted
+        )
     if as_json:
         metrics = {
             name: {k: v for k, v in asdict(each).items() if v != ""}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from optiframe.api.problems import Evaluation
     from optiframe.api.results import Results
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_UNFOLDED = 30, 12
 
 
 def print_evaluation(found: Evaluation) -> None:
@@ -54,17 +54,21 @@ def print_results(results: Results) -> None:
         terminal.print_exhibits(comparison.tables()[:1])
         print(comparison.verdict, end="\n\n")
     recommended = findings.picks[0].row
-    every = np.arange(len(findings.designs))
-    distinct = (
-        every
-        if len(every) <= _MOST_ROWS
-        else np.sort(np.unique(findings.points, return_index=True)[1])
-    )
-    shown = np.union1d(evenly(distinct, _MOST_ROWS), [recommended]).tolist()
+    points, count = findings.points, len(findings.designs)
+    firsts = np.unique(points, return_index=True)[1]
+    firsts[points[recommended]] = recommended
+    rows_to_show = np.arange(count) if count <= _MOST_UNFOLDED else np.sort(firsts)
+    shown = np.union1d(evenly(rows_to_show, _MOST_ROWS), [recommended]).tolist()
     columns, rows = text_table(stored, shown)
     rows[shown.index(recommended)][0] += " *"
-    terminal.print_designs(columns, rows, fixed=1 + len(stored.metrics))
-    part = f" The table shows {len(shown)} of them." if len(shown) < len(every) else ""
+    fixed = 1 + len(stored.metrics)
+    if is_folded := len(rows_to_show) < count:
+        columns.insert(fixed, "ties")
+        for cells, ties in zip(rows, np.bincount(points)[points[shown]] - 1, strict=True):
+            cells.insert(fixed, f"+{ties:,}" if ties else "")
+    terminal.print_designs(columns, rows, fixed=fixed + is_folded)
+    part = f" The table shows {len(shown)} of them." if len(shown) < count else ""
+    part += " 'ties' counts the others at the same point." * is_folded
     print(f"\n{findings.standing}{part} * is recommended.", flush=True)
     if findings.failures:
         print(findings.failures, flush=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,10 +13,12 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from optiframe.core.exhibits import Exhibit, Figure, Series, Table
+from optiframe.reliability.numerics.compiling import heard_by
 from optiframe.review.wording import cell_text
 from optiframe.study.execution import Observer
 
 _MOST_FIGURE_ROWS = 20
+_SECONDS_BETWEEN_LINES = 5
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -84,15 +87,41 @@ class _Bars(Observer):
     def __init__(self, bars: progress.Progress) -> None:
         self._bars = bars
         self._task: progress.TaskID | None = None
+        self._proof: progress.TaskID | None = None
+        self._said, self._compiled = 0.0, set[str]()
 
     def begin(self, what: str, total: int | None, done: int = 0) -> None:
+        self._end_proof()
         if self._task is not None:
             self._bars.remove_task(self._task)
         self._task = self._bars.add_task(what, total=total, completed=done)
         if self._bars.disable:
             self.note(f"{what}...")
 
+    def proving(self, doing: str, share: float) -> None:
+        now = time.monotonic()
+        if self._proof is None:
+            self._proof, self._said = self._bars.add_task(doing, total=100), now
+        self._bars.update(
+            self._proof, description=f"{doing} (% of effort)", completed=int(100 * share)
+        )
+        if self._bars.disable and now > self._said + _SECONDS_BETWEEN_LINES:
+            self._said = now
+            self.note(f"{doing}: {share:.0%} of the effort is used...")
+
+    def compiling(self, module: str) -> None:
+        if module not in self._compiled:
+            once = "" if self._compiled else ", which only the first run needs"
+            self._compiled.add(module)
+            self.note(f"compiling solver {len(self._compiled)} ({module}){once}...")
+
+    def _end_proof(self) -> None:
+        if self._proof is not None:
+            self._bars.remove_task(self._proof)
+            self._proof = None
+
     def advance(self, evaluations: int) -> None:
+        self._end_proof()
         if self._task is not None:
             self._bars.advance(self._task, evaluations)
 
@@ -114,4 +143,6 @@ def progress_bar() -> Iterator[Observer]:
     with progress.Progress(
         *columns, console=errors, transient=True, disable=not errors.is_terminal
     ) as bars:
-        yield _Bars(bars)
+        observer = _Bars(bars)
+        with heard_by(observer.compiling):
+            yield observer

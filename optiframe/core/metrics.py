@@ -93,10 +93,13 @@ class Measurements:
     Args:
         metrics: An `Estimate` for each metric, by name.
         errors: The cause for each row that failed, by its position.
+        correlations: For both orders of a pair of metrics that share trials, the correlation of
+            their errors in each row. A formula takes any other pair at its worst.
     """
 
     metrics: dict[str, Estimate]
     errors: dict[int, str] = field(default_factory=dict)
+    correlations: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
 
 def rounding_tolerance(values: ArrayLike) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Protocol
@@ -28,12 +28,20 @@ class Context:
         inputs: A value of each uncertain input for each row.
         streams: With `inputs`, the number of each row's sample. Rows with different numbers should
             be simulated on independent random numbers, so that their errors average out.
+        metrics: The only metrics that are wanted, so that others may be left out; None for all.
     """
 
     seed: int = 1
     final: bool = True
     inputs: Mapping[str, Floats] = field(default_factory=dict)
     streams: Integers | None = None
+    metrics: frozenset[str] | None = None
+
+    def take(self, rows: Integers) -> Context:
+        """The context of these `rows` of the batch."""
+        inputs = {name: values[rows] for name, values in self.inputs.items()}
+        streams = None if self.streams is None else self.streams[rows]
+        return replace(self, inputs=inputs, streams=streams)
 
 
 class Separable(Protocol):
@@ -67,6 +75,8 @@ class Problem(ABC):
         separable: Its stages, if it has any, with which `exact` proves a front.
         final_cost: About how many of a search's evaluations one of final quality is worth. It
             limits how often a design is simulated again to confirm it.
+        is_costly_to_sample: Whether its `uncertain` inputs get fewer samples by default, as those
+            do for which a problem is built again.
     """
 
     space: Space
@@ -76,6 +86,7 @@ class Problem(ABC):
     uncertain: Mapping[str, Distribution] = MappingProxyType({})
     separable: Separable | None = None
     final_cost: int = 16
+    is_costly_to_sample: bool = False
 
     @abstractmethod
     def evaluate(self, designs: Designs, context: Context) -> Measurements:

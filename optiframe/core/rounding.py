@@ -11,6 +11,7 @@ from optiframe.core.arrays import Flags, Floats
 
 _EPSILON = float(np.finfo(float).eps)
 _MOST_DECIMALS = 300
+_MOST_UNITS = 1e15  # sums of whole numbers are exact up to 2**53
 _LARGEST_EXACT_POWER = 1e22
 
 
@@ -66,3 +67,16 @@ def cancels_to(values: Floats, target: float) -> Flags:
     miss = np.abs(values - target)
     is_slight = miss <= 1e-9 * abs(target) if target else (miss > 2.0**-64) & (miss < 2.0**-32)
     return np.asarray(is_slight & (miss <= 32 * last_bit) & (last_bit < 2.0**-24))
+
+
+def in_whole_units(terms: Floats, stages: int) -> tuple[Floats, float]:
+    """Decimals as whole numbers, whose sums are exact, and how many of those make 1. Other terms
+    stay as they are."""
+    largest = float(np.abs(terms).max()) * stages
+    for per_one in 10.0 ** np.arange(23):
+        if largest * per_one > _MOST_UNITS:
+            break
+        whole = np.rint(terms * per_one)
+        if (np.abs(whole / per_one - terms) <= 4e-16 * np.abs(terms)).all():
+            return whole, float(per_one)
+    return terms, 1.0

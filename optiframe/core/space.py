@@ -236,6 +236,12 @@ class Designs:
         """The batch of these `rows`: positions, flags or a slice."""
         return Designs(self.space, self.codes[rows])
 
+    def of_only(self, names: Iterable[str]) -> Designs:
+        """These designs in the `subspace` of the variables in `names`."""
+        space = self.space.subspace(names)
+        columns = [self._own_codes(name) for name in space]
+        return Designs(space, np.hstack([np.empty((len(self), 0)), *columns]))
+
     def _own_codes(self, name: str) -> Floats:
         return self.codes[:, self.space.columns[name]]
 

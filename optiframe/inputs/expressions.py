@@ -24,7 +24,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_FUNCTIONS: dict[str, Callable[..., float]] = {
+FUNCTIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
     "log": math.log,
     "log10": math.log10,
@@ -33,6 +33,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
 }
+ONLY_ARITHMETIC = "only numbers, parameters, + - * / ^ and simple functions are allowed"
 _RELATION = re.compile(f"({SIGN})")
 
 
@@ -56,17 +57,27 @@ def evaluate(value: object, parameters: Mapping[str, Any]) -> float:
     if re.fullmatch(r"[-+]?[\d.]+,[\d,.]+([eE][-+]?\d+)?", text):
         raise ValueError(f"'{text}' has a comma; write a number with a decimal point only")
     try:
-        return number(_interpret(_parse(text), parameters, 0))
+        return number(_interpret(syntax_tree(text), parameters, 0))
     except (ArithmeticError, TypeError) as error:
         raise ValueError(f"cannot work out '{text}': {error}") from None
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> ast.expr:
+def syntax_tree(text: str) -> ast.expr:
     try:
         return ast.parse(text.replace("^", "**"), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ValueError(f"'{text}' is not a number or an expression") from None
+
+
+def parameter_value(name: str, parameters: Mapping[str, Any]) -> float:
+    if name not in parameters:
+        raise ValueError(unknown("parameter", name, parameters))
+    try:
+        return number(parameters[name])
+    except ValueError:
+        given = label(parameters[name])
+        raise ValueError(f"the parameter '{name}' is '{given}', not a number") from None
 
 
 def _interpret(node: ast.expr, parameters: Mapping[str, Any], depth: int) -> float:
@@ -80,28 +91,20 @@ def _interpret(node: ast.expr, parameters: Mapping[str, Any], depth: int) -> flo
         case ast.Constant(value=int() | float() as constant):
             return number(constant)
         case ast.Name(id=name):
-            if name not in parameters:
-                raise ValueError(unknown("parameter", name, parameters))
-            try:
-                return number(parameters[name])
-            except ValueError:
-                given = label(parameters[name])
-                raise ValueError(f"the parameter '{name}' is '{given}', not a number") from None
+            return parameter_value(name, parameters)
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](of(left), of(right))
         case ast.UnaryOp(prefix, operand) if type(prefix) in _OPERATORS:
             return _OPERATORS[type(prefix)](of(operand))
         case ast.Call(ast.Name(id=name), arguments, []):
-            if name not in _FUNCTIONS:
-                raise ValueError(unknown("function", name, _FUNCTIONS))
-            return _FUNCTIONS[name](*map(of, arguments))
-    raise ValueError("only numbers, parameters, + - * / ^ and simple functions are allowed")
+            if name not in FUNCTIONS:
+                raise ValueError(unknown("function", name, FUNCTIONS))
+            return FUNCTIONS[name](*map(of, arguments))
+    raise ValueError(ONLY_ARITHMETIC)
 
 
-def comparisons(
-    text: str, metrics: Mapping[str, Any], parameters: Mapping[str, Any]
-) -> list[tuple[str, Relation, float]]:
-    """The (metric, relation, limit) of `cost <= 9`, `9 >= cost`, or both halves of `1 < n < 9`."""
+def compared_sides(text: str, metrics: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """The (left, relation, right) of `cost <= 9`, or of both halves of `1 < n < 9`."""
     for name in sorted(metrics, key=len, reverse=True):  # a name may itself hold a sign
         if _RELATION.search(name) and text.startswith(name):
             parts = [name, *_RELATION.split(text[len(name) :])[1:]]
@@ -111,9 +114,16 @@ def comparisons(
     parts = [part.strip() for part in parts]
     if len(parts) not in (3, 5) or not all(parts):
         raise ValueError(f"cannot read '{text}'; write it like 'cost <= 1400'")
+    signs = (SPELLINGS[sign] for sign in parts[1::2])
+    return list(zip(parts[::2], signs, parts[2::2], strict=False))
+
+
+def comparisons(
+    text: str, metrics: Mapping[str, Any], parameters: Mapping[str, Any]
+) -> list[tuple[str, Relation, float]]:
+    """The (metric, relation, limit) of `cost <= 9`, `9 >= cost`, or both halves of `1 < n < 9`."""
     found = []
-    for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        sign = SPELLINGS[sign]
+    for left, sign, right in compared_sides(text, metrics):
         if left not in metrics and (right in metrics or re.match(r"[-+.\d]", left)):
             left, sign, right = right, mirrored(sign), left
         if left not in metrics:

@@ -10,20 +10,21 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.fronts.dominance import nondominated
+from optiframe.inputs.rules import allowed_size
 from optiframe.optimisers.base import (
     DEFAULT_BUDGET,
     Feedback,
     Optimiser,
     Progress,
     Proposal,
+    ProvingSearch,
     Search,
-    SteppedSearch,
     Steps,
     Task,
 )
 from optiframe.optimisers.exact.exhaustive import Exhaustive
-from optiframe.optimisers.exact.optimiser import Exact, propose_front
-from optiframe.optimisers.exact.staged_front import Outgrown, stage_obstacle, staged_front
+from optiframe.optimisers.exact.finalists import propose
+from optiframe.optimisers.exact.optimiser import Exact, reasons
 from optiframe.optimisers.heuristics.annealing import Annealing
 from optiframe.optimisers.heuristics.moves import Moves
 from optiframe.optimisers.heuristics.polishing import as_steps, polish
@@ -38,18 +39,19 @@ class Auto(Optimiser):
     """Chooses an optimiser for the study, and says which and why.
 
     It tries `exact`, then `exhaustive` if the budget covers the space, then `annealing` for one
-    objective or `nsga2` for several. Without noise it polishes real variables with SciPy. It
+    objective or `nsga2` for several. A tree with up to 10,000 designs goes straight to
+    `exhaustive`, which lists every tie. Without noise it polishes real variables with SciPy. It
     refuses no study, and its front is proven only in the first two cases.
     """
 
     def finishes(self, task: Task) -> bool:
-        return stage_obstacle(task) is None
+        return Exact().refusal(task) is None
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:
         return _Choosing(task, rng)
 
 
-class _Choosing(SteppedSearch):
+class _Choosing(ProvingSearch):
     def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self._task, self._rng = task, rng
         self._moves = Moves(task.space)
@@ -73,21 +75,15 @@ class _Choosing(SteppedSearch):
 
     def steps(self) -> Steps:
         task = self._task
-        if (obstacle := stage_obstacle(task)) is None:
-            try:
-                front = staged_front(task, Exact().most_partial_designs)
-            except Outgrown as error:
-                self._say(f"auto passed over exact, which would outgrow its memory: {error}.")
-            else:
-                self._say("auto chose exact, as every metric is a sum over separate stages.")
-                yield from propose_front(self, front)
-                return
-        elif task.separable:
-            self._say(f"auto passed over exact: {obstacle}.")
-        size, budget = task.space.size, self._progress.budget or DEFAULT_BUDGET
-        if size is not None and size <= budget:
+        size, budget = allowed_size(task.space), self._progress.budget or DEFAULT_BUDGET
+        is_listable = size is not None and size <= budget
+        # Listing a small space is as sure as any proof, and shows every tie.
+        is_small = is_listable and not task.separable and (size or 0) <= DEFAULT_BUDGET
+        if not is_small and (yield from self._prove()):
+            return
+        if is_listable:
             self._say(f"auto chose exhaustive, as the budget covers every design ({size:,}).")
-            yield from self._follow(Exhaustive().start(task, self._rng), until=1)
+            yield from self._follow(Exhaustive().start(task, self._rng), until=np.inf)
             return
         name, optimiser = self._search()
         why = (
@@ -101,7 +97,7 @@ class _Choosing(SteppedSearch):
             f"auto chose {name}{polishing}, as {why} and there "
             f"{'is' if self._objectives == 1 else 'are'} {count}."
         )
-        search = optimiser.start(task, self._rng)
+        search = optimiser.start(self._task, self._rng)
         share = _SEARCH_SHARE.get(self._objectives, _USUAL_SEARCH_SHARE) if self._reals else 1
         while self._progress.fraction < 1 or self.progress.budget:
             yield from self._follow(search, until=share)
@@ -109,6 +105,19 @@ class _Choosing(SteppedSearch):
             yield from self._polish_one()
             if self.progress.spent == spent and not (yield from self._step(search, 1.0)):
                 return
+
+    def _prove(self) -> Generator[Proposal, Feedback, bool]:
+        """Whether that has settled it. If not, a search goes on from whatever it found."""
+        task, obstacles = self._task, list[str]()
+        if (result := Exact().first_result(task, self._rng, obstacles)) is None:
+            if task.separable or (task.insight and task.insight.problem):
+                self._say(f"auto passed over exact: {reasons(obstacles)}.")
+            return False
+        found, why = result
+        self._say(f"auto chose exact, as {why}.")
+        feedback = yield from propose(self, found)
+        self._task = replace(task, starts=feedback.codes[feedback.feasible])
+        return not found.is_rough
 
     def _search(self) -> tuple[str, Optimiser]:
         if self._objectives == 1:

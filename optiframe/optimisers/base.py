@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,32 @@ from optiframe.core.goals import Goal
 from optiframe.core.problem import Separable
 from optiframe.core.space import Space
 from optiframe.core.statistics import Statistic
+from optiframe.inputs.formulas import Expression
+from optiframe.reliability.design_space import Compiled
 
 DEFAULT_BUDGET = 10_000
+
+
+@dataclass(frozen=True)
+class Insight:
+    """What the built-in proofs know besides. `report` hears what they are doing, and the share of
+    their effort that is used; `seconds` is the study's budget of those. A problem that
+    `is_rebuilt` for each setting of its variables has no one structure."""
+
+    problem: Compiled | None
+    formulas: Mapping[str, Expression]
+    seconds: float | None = None
+    is_rebuilt: bool = False
+    report: Callable[[str, float], None] = lambda doing, share: None
+
+
+class Floor(NamedTuple):
+    """With that `confidence`, no feasible design has lower losses than some row of `losses`.
+    `risk` is the column that a gap is taken in."""
+
+    losses: list[list[float]]
+    risk: int
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +56,7 @@ class Task:
         uncertain: Whether there are uncertain inputs. Any other metric is then a mean over them.
         starts: Codes of good designs that are stored already, the best first, where a study goes on
             from another optimiser's results; otherwise None. Proposing them costs no budget.
+        insight: For the built-in optimisers alone. Its contents may change.
     """
 
     space: Space
@@ -41,6 +66,7 @@ class Task:
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     uncertain: bool = False
     starts: Floats | None = field(default=None, compare=False)
+    insight: Insight | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -190,3 +216,12 @@ class SteppedSearch(Search):
     def close(self) -> None:
         if self._steps is not None:
             self._steps.close()
+
+
+class ProvingSearch(SteppedSearch):
+    """While it `is_closing`, it proposes finalists: they are evaluated at the quality to publish,
+    however little time is left. `unlisted_ties` is "some", "maybe" or None."""
+
+    is_closing: bool = False
+    floor: Floor | None = None
+    unlisted_ties: str | None = None

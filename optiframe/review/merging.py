@@ -40,6 +40,13 @@ class Merged(Stored):
         self.manifest = first.manifest.model_copy()
         self.manifest.title += ": a comparison"
         self.manifest.proven = any(part.manifest.proven for part in parts)
+        known = [p.manifest for p in parts if p.manifest.gap is not None]
+        best = min(known, key=lambda each: each.gap or 0, default=first.manifest)
+        # A simulated design may lose its place on the merged front by luck.
+        is_sure = best.gap_confidence == 1 or len(parts) == 1
+        self.manifest.gap, self.manifest.gap_confidence = (
+            (best.gap, best.gap_confidence) if is_sure else (None, None)
+        )
         self.manifest.runs = [
             run.model_copy(update={"optimiser": name})
             for (name, _), (_, run) in self._origins.items()

@@ -72,6 +72,14 @@ def _rounded_up(bound: float) -> float:
     return math.ceil(bound / unit - 1e-9) * unit if unit else bound
 
 
+def percentage_above(share: float) -> str:
+    """
+    >>> percentage_above(0.00391), percentage_above(2.5), percentage_above(1e-12)
+    ('0.4%', '250%', '0.0001%')
+    """
+    return f"{_rounded_up(max(100 * share, 1e-4)):g}%"
+
+
 def estimate_text(value: float, error: float, method: str | None, scale: Scale) -> str:
     if method == UPPER_BOUND:
         return f"< {_rounded_up(value):.2g}"

@@ -15,6 +15,7 @@ from optiframe.store.folder import FORMAT_VERSION, MANIFEST, parsed_manifest, wr
 
 #: The parts of a study that decide its stored values or the path of its searches.
 _BINDING = {"problem", "parameters", "statistics", "fix", "objectives", "constraints"}
+_BINDING |= {"formulas", "variable_constraints"}
 #: The mappings of a problem whose order has a meaning: a default, a precedence or a priority.
 _IN_ORDER = re.compile(
     r"problem\.(.+\.)?(choices(\.[^.]+)?|grades(\.[^.]+)?|redundancy|redundancies|modes|"
@@ -68,10 +69,21 @@ class StudyRecord(_Record):
     time_limit: float | None
     seeds: list[int]
     baselines: dict[str, Any]
+    formulas: dict[str, Any] = {}
+    variable_constraints: list[str] = []
 
     @property
     def question(self) -> dict[str, Any]:
         return self.model_dump(include=_BINDING)
+
+
+class FloorRecord(_Record):
+    """With that `confidence`, no feasible design has lower objectives than some row of `losses`,
+    in which each is to be minimised. `risk` is the column that a gap is taken in."""
+
+    losses: list[list[float]]
+    risk: int
+    confidence: float
 
 
 class RunRecord(_Record):
@@ -85,6 +97,8 @@ class RunRecord(_Record):
     met: BudgetRecord | None = None
     ended: str = "stopped"
     proven: bool = False
+    floor: FloorRecord | None = None
+    unlisted_ties: str | None = None
     seconds: float = 0.0
     notes: list[str] = []
     exhibits: list[Any] = []
@@ -101,6 +115,8 @@ class Manifest(_Record):
     title: str
     finished: bool
     proven: bool
+    gap: float | None = None
+    gap_confidence: float | None = None
     study: StudyRecord
     study_file: str | None
     inputs: dict[str, str | None]

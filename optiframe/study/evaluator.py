@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optiframe.core.arrays import Floats, objects
-from optiframe.core.errors import InputError
+from optiframe.core.errors import InputError, unknown
 from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.inputs.code.loading import describe_exception, enter_folder
 from optiframe.inputs.file_tracking import FileTracker, tracking_files
-from optiframe.store.columns import ERROR, PROBE_VALUES, RESERVED, Columns, failures, stacked
+from optiframe.inputs.formulas import numbers_of
+from optiframe.inputs.rules import RuledSpace
+from optiframe.store.columns import ERROR, PROBE_VALUES, RESERVED, Columns, failures, stacked, take
 from optiframe.store.estimates import new_names
+from optiframe.study.derived.propagation import with_formulas
 from optiframe.study.recipe import LoadedProblem, Recipe
 from optiframe.study.uncertainty.sampling import Sampler, Sampling
 from optiframe.study.uncertainty.summaries import estimates_of, summarise
@@ -29,7 +32,7 @@ from optiframe.study.uncertainty.tail_sampling import Focus, summarise_with_tail
 class Job:
     """How to evaluate. With `narrowed`, codes are in the study's space and not the problem's.
     `samples` and `probed` come from an optimiser's Probe. `sampling` is how uncertain inputs are
-    drawn, and `focus` what adaptive sampling is for."""
+    drawn, and `focus` what adaptive sampling is for. `metrics` are the only ones wanted."""
 
     seed: int
     final: bool
@@ -38,6 +41,7 @@ class Job:
     probed: tuple[Statistic, ...] = ()
     sampling: Sampling = "plain"
     focus: Focus = field(default_factory=Focus)
+    metrics: frozenset[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -65,20 +69,39 @@ class Blueprint:
 class Evaluator:
     def __init__(self, blueprint: Blueprint, model: LoadedProblem, code_folders: set[Path]) -> None:
         self.blueprint, self.model, self.code_folders = blueprint, model, code_folders
-        self.space = model.problem.space.narrowed(blueprint.fixed)
+        self.space = RuledSpace(model.problem.space.narrowed(blueprint.fixed), model.derived.rules)
         self.sampler = Sampler(model)
         self._estimated = {each.name for each in model.problem.metrics if each.estimated}
+        self._estimated.update(model.derived.late)
         self._files_seen: set[str] = set()
+
+    @property
+    def metric_names(self) -> list[str]:
+        """Those that are known before the model has run."""
+        listed = (each.name for each in self.model.problem.metrics)
+        return [*listed, *self.blueprint.statistics, *self.model.derived.late]
 
     def __call__(self, codes: Floats, job: Job) -> Outcome:
         designs = Designs(self.space if job.narrowed else self.model.problem.space, codes)
         if not self.code_folders:
-            return Outcome(self._isolating(designs, job))
+            return Outcome(self._within_rules(designs, job))
         if self.model.code_folder:
             enter_folder(self.model.code_folder)
         with tracking_files(self.code_folders) as tracker:
-            columns = self._isolating(designs, job)
+            columns = self._within_rules(designs, job)
         return self._with_files(columns, tracker)
+
+    def _within_rules(self, designs: Designs, job: Job) -> Columns:
+        causes = np.full(len(designs), None, object)
+        for rule in reversed(self.space.rules):
+            causes[rule.miss(designs) > 0] = f"it breaks the constraint {rule.text}"
+        is_broken = causes.astype(bool)
+        if not is_broken.any():
+            return self._isolating(designs, job)
+        parts = [failures(causes[is_broken].tolist())]
+        if not is_broken.all():
+            parts.insert(0, self._isolating(designs.take(~is_broken), job))
+        return take(stacked(parts), np.argsort(np.argsort(is_broken, kind="stable")))
 
     def _with_files(self, columns: Columns, tracker: FileTracker) -> Outcome:
         if tracker.activity <= self._files_seen:
@@ -89,7 +112,8 @@ class Evaluator:
     def _isolating(self, designs: Designs, job: Job) -> Columns:
         """A batch that raises is halved until the designs at fault stand alone."""
         try:
-            return self._columns(*self._measure(designs, job), len(designs), job)
+            measured, probed = self._measure(designs, job)
+            return self._columns(self._completed(measured, designs, job), probed, len(designs), job)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -100,9 +124,32 @@ class Evaluator:
             [self._isolating(designs.take(rows), job) for rows in (slice(half), slice(half, None))]
         )
 
+    def _needed_for(self, wanted: frozenset[str] | None) -> frozenset[str] | None:
+        if wanted is None:
+            return None
+        for name, formula in reversed(self.model.derived.late.items()):
+            wanted = wanted.union(formula.names if name in wanted else ())
+        return wanted.union(s.of for n, s in self.blueprint.statistics.items() if n in wanted)
+
+    def _completed(self, measured: Measurements, designs: Designs, job: Job) -> Measurements:
+        """With the formulas that read statistics, and without what was not asked for."""
+        needed, late = self._needed_for(job.metrics), self.model.derived.late
+        if late := {name: each for name, each in late.items() if not needed or name in needed}:
+            names = (name for each in late.values() for name in each.names)
+            measured = with_formulas(measured, late, numbers_of(designs, names), len(designs))
+        if job.metrics is None:
+            return measured
+        for name in sorted(job.metrics - measured.metrics.keys()) if measured.metrics else ():
+            raise InputError(unknown("metric", name, measured.metrics))
+        kept = {name: each for name, each in measured.metrics.items() if name in job.metrics}
+        return replace(measured, metrics=kept)
+
     def _measure(self, designs: Designs, job: Job) -> tuple[Measurements, Sequence[Estimate]]:
         """The metrics, and the statistics that are probed."""
-        context, statistics = Context(job.seed, job.final), self.blueprint.statistics
+        statistics, wanted = self.blueprint.statistics, self._needed_for(job.metrics)
+        if wanted is not None:
+            statistics = {name: each for name, each in statistics.items() if name in wanted}
+        context = Context(job.seed, job.final, metrics=wanted)
         if not self.sampler.uncertain and not statistics:
             return self.model.problem.evaluate(designs, context), ()
         count, dependence = (

@@ -6,6 +6,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -16,7 +17,7 @@ from optiframe.core.exhibits import to_plain
 from optiframe.store import folder as files
 from optiframe.store.columns import ERROR, Columns, has_failed, stacked
 from optiframe.store.estimates import metric_names
-from optiframe.store.manifest import BudgetRecord, Manifest, RunRecord
+from optiframe.store.manifest import BudgetRecord, FloorRecord, Manifest, RunRecord
 from optiframe.store.run_log import RunLog, run_files, unify_columns
 from optiframe.study.definition.recording import Recorder
 from optiframe.study.definition.resolving import Study
@@ -38,6 +39,9 @@ class Observer:
         """A stage of `total` evaluations starts."""
 
     def advance(self, evaluations: int) -> None: ...
+
+    def proving(self, doing: str, share: float) -> None:
+        """A proof has used that share of its effort."""
 
     def note(self, text: str) -> None: ...
 
@@ -124,8 +128,8 @@ class Execution:
                 "agree, so the evaluations are kept and the front is chosen again."
             )
             for record in manifest.runs:
-                if record.proven:  # a proof stands only if this code repeats it
-                    record.proven, record.met = False, None
+                if record.proven or record.floor:  # a proof stands only if this code repeats it
+                    record.proven, record.floor, record.met = False, None, None
 
     def _run(self, record: RunRecord) -> Finalists:
         study, name, seed = self._study, record.optimiser, record.seed
@@ -148,6 +152,8 @@ class Execution:
 
     def _search(self, record: RunRecord, run_log: RunLog, wanted: BudgetRecord) -> None:
         limit, task = wanted.evaluations, self._study.task
+        if task.insight:
+            task = replace(task, insight=replace(task.insight, report=self._observer.proving))
         record.met = None
         record.budgets = [*(b for b in record.budgets if b and b < (limit or float("inf"))), limit]
         self._recorder.save()
@@ -178,6 +184,8 @@ class Execution:
         for note in record.notes:
             self._observer.note(note)
         record.met, record.ended, record.proven = wanted, end.reason, end.proven
+        record.floor = end.floor and FloorRecord(**end.floor._asdict())
+        record.unlisted_ties = end.unlisted_ties
         record.seconds, record.exhibits = end.seconds, to_plain(list(end.exhibits))
 
     def _heard(self, outcome: Outcome) -> None:

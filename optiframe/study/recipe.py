@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.metrics import Metric, metric_called
@@ -16,14 +20,18 @@ from optiframe.evaluators.kinds import CODE_KEYS, KINDS, code_key
 from optiframe.inputs.code.loading import describe_exception, entered_folder
 from optiframe.inputs.code.plugins import find_plugin
 from optiframe.inputs.file_tracking import tracking_files
+from optiframe.inputs.formulas import Expression, is_numeric
 from optiframe.inputs.limits import TABLE_BYTES
 from optiframe.inputs.sections.schema import keys_of, validate
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.sections.uncertain import with_inline_distributions_named
 from optiframe.inputs.text import read_bytes
 from optiframe.inputs.yaml_file import Document, read_yaml
+from optiframe.study.derived.reading import Derived
+from optiframe.study.derived.wrappers import WithFormulas, WithVariables
 
 _TREE_SUFFIXES = (".dft", ".xml")
+_MOST_TRIED = 24
 
 
 def read_document(path: Path) -> Document:
@@ -33,31 +41,50 @@ def read_document(path: Path) -> Document:
     return read_yaml(path)
 
 
+class Additions(NamedTuple):
+    """What a study adds to its problem, in the order of `Derived.add`."""
+
+    document: Document
+    formulas: Mapping[str, Any]
+    constraints: Sequence[str]
+    statistics: Sequence[str]
+
+
 @dataclass(frozen=True)
 class Recipe:
     """All that is needed to build a problem again in another process."""
 
     document: Document
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    additions: Additions | None = None
 
     def build(self) -> LoadedProblem:
         document = with_inline_distributions_named(self.document)
         if "kind" not in document.data and (key := code_key(document.data)):
             document = replace(document, data={"kind": CODE_KEYS[key], **document.data})
-        source = Source(document, self.overrides)
+        added = self.additions
+        text = " ".join(map(str, [*added.formulas.values(), *added.constraints])) if added else ""
         with tracking_files() as tracker:
             kind = _kind_of(document)
-            problem = _built(kind, source)
-        common = {k: v for k, v in document.data.items() if k in ProblemFile.file_keys()}
-        common.pop("uncertain", None)
-        file = validate(
-            replace(document, data=common | {"kind": ""}), ProblemFile, source.parameters
-        )
+            source, problem = _first_that_builds(kind, Source(document, self.overrides, {}, text))
+        others = {"uncertain", "variables", *source.notes.own_keys}
+        keys = set(ProblemFile.file_keys()) - others
+        common = {k: v for k, v in document.data.items() if k in keys} | {"kind": ""}
+        file = validate(replace(document, data=common), ProblemFile, source.parameters)
         for name in file.files:
             _depend_on(source.path(name))
+        problem = _with_variables(problem, source, kind)
+        derived = Derived(problem, source)
+        derived.add(document, file.formulas, file.constraints)
+        if derived.faults:
+            raise InputError(*derived.faults)
+        if added:
+            derived.add(*added)  # the study reports these faults with its others
+        if derived.formulas:
+            problem = WithFormulas(problem, derived.formulas, source)
         folder = entered_folder() if tracker.folders else None
         stamps = {path: _stamp(path) for path in tracker.declared}
-        return LoadedProblem(problem, source, file, kind, folder, stamps)
+        return LoadedProblem(problem, source, file, kind, derived, folder, stamps)
 
 
 @dataclass(frozen=True)
@@ -69,6 +96,7 @@ class LoadedProblem:
     source: Source
     file: ProblemFile
     kind: Callable[[Source], Problem]
+    derived: Derived
     code_folder: Path | None
     stamps: Mapping[Path, bytes]
 
@@ -78,13 +106,43 @@ class LoadedProblem:
         return replace(metric, unit=self.file.units.get(name, metric.unit))
 
     def with_parameters(self, values: Mapping[str, Any]) -> Problem:
-        return _built(self.kind, self.source.pinned(values))
+        source = self.source.pinned(values)
+        problem = _with_variables(_built(self.kind, source), source, self.kind)
+        if not self.derived.formulas:
+            return problem
+        pinned = {name: Expression(float(value)) for name, value in values.items()}
+        formulas = {n: each.with_inlined(pinned) for n, each in self.derived.formulas.items()}
+        return WithFormulas(problem, formulas, source)
 
     def refuse_changed_files(self) -> None:
         """For a problem that is built again for each sample, and so reads them again."""
         for path, stamp in self.stamps.items():
             if _stamp(path) != stamp:
                 raise InputError(Fault("has changed since the problem was read", path))
+
+
+def _with_variables(problem: Problem, source: Source, kind: Callable[[Source], Problem]) -> Problem:
+    notes = source.notes
+    if "variables" in notes.own_keys and not notes.variables_read:
+        return problem
+    source.refuse_ambiguous_variables()
+    return WithVariables(problem, source, partial(_built, kind)) if source.variables else problem
+
+
+def _first_that_builds(kind: Callable[[Source], Problem], source: Source) -> tuple[Source, Problem]:
+    """The variables' defaults need not fit together, as where a constraint rules them out."""
+    try:
+        return source, _built(kind, source)
+    except InputError:
+        rng = np.random.default_rng(0)
+        read = [name for name in source.variables if name in source.notes.variables_read]
+        read = [name for name in read if is_numeric(source.variables[name])]
+        for _ in range(_MOST_TRIED if read else 0):
+            variables = ((name, source.variables[name]) for name in read)
+            design = {n: float(each.values(each.sample(rng, 1)).sum()) for n, each in variables}
+            with suppress(InputError):
+                return (other := replace(source, design=design)), _built(kind, other)
+        raise
 
 
 def _stamp(path: Path) -> bytes:

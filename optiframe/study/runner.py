@@ -15,12 +15,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optiframe.core.arrays import Flags, Floats, Integers
-from optiframe.core.errors import OptiframeError
+from optiframe.core.arrays import Array, Flags, Floats, Integers
+from optiframe.core.errors import NoFeasibleDesign, OptiframeError
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.space import Space
 from optiframe.inputs.code.loading import describe_exception
-from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Proposal, Search, Task
+from optiframe.inputs.rules import RuledSpace, allowed_size, rules_of
+from optiframe.optimisers.base import (
+    Feedback,
+    Floor,
+    Optimiser,
+    Probe,
+    Progress,
+    Proposal,
+    ProvingSearch,
+    Search,
+    Task,
+)
 from optiframe.store.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
 from optiframe.store.run_log import RunLog
 from optiframe.study.evaluator import Job, Outcome
@@ -31,6 +42,7 @@ from optiframe.study.uncertainty.sampling import Sampling
 #: A space this small is evaluated at final quality from the start, so its front can be proven.
 SMALL_SPACE = 128
 _IDLE_PROPOSALS, _IDLE_DESIGNS = 50, 5_000
+_MOST_FRUITLESS = 3_000  # proposals in a row whose new designs all break a constraint on variables
 _HOPELESS_FAILURES = 100
 _MOST_STARTS = 100
 _SLOW_FAILURES, _SLOW_SECONDS = 10, 300
@@ -81,10 +93,12 @@ class RunEnd:
     notes: Sequence[str]
     exhibits: Sequence[Exhibit]
     seconds: float
+    floor: Floor | None = None
+    unlisted_ties: str | None = None
 
 
 def search_job(space: Space, seed: int, sampling: Sampling) -> Job:
-    return Job(2 * seed, final=(space.size or np.inf) <= SMALL_SPACE, sampling=sampling)
+    return Job(2 * seed, final=(allowed_size(space) or np.inf) <= SMALL_SPACE, sampling=sampling)
 
 
 def _best_of(run_log: RunLog, count: int) -> Floats | None:
@@ -122,6 +136,8 @@ class Run:
         )
         self._job = search_job(task.space, run_log.seed, sampling)
         self._told: set[int] = set()
+        self._size, self._ruled_out = allowed_size(task.space), set[bytes]()
+        self._is_closing = False
         self._probes = self._spent = 0
         self._any_worked = not has_failed(take(run_log.columns, run_log.rows)).all()
         self._earlier_seconds, self._stored = run_log.seconds, len(run_log)
@@ -141,10 +157,17 @@ class Run:
             self._began = time.perf_counter()  # loading a library is not searching
             reason = self._search(search)
             self._give_up_if_hopeless(finished=True)
+            if not len(self._run_log) and (rules := rules_of(self._task.space)):
+                texts = " and ".join(rule.text for rule in rules)
+                verb = "meets" if self._size == 0 else "was found that meets"
+                raise NoFeasibleDesign(f"No design {verb} {texts}.")
             with self._blaming_optimiser():
-                whole = len(self._told) - self._probes == self._task.space.size
+                whole = len(self._told) - self._probes == self._size
                 notes, exhibits = list(search.notes), search.exhibits()
-                return RunEnd(reason, search.proven or whole, notes, exhibits, self.seconds)
+                end = RunEnd(reason, search.proven or whole, notes, exhibits, self.seconds)
+            if isinstance(search, ProvingSearch) and not whole:
+                return replace(end, floor=search.floor, unlisted_ties=search.unlisted_ties)
+            return end
         finally:
             search.close()
 
@@ -161,8 +184,8 @@ class Run:
             raise OptiframeError(cause) from error
 
     def _search(self, search: Search) -> str:
-        idle_proposals = idle_designs = 0
-        while len(self._told) - self._probes != self._task.space.size:
+        idle_proposals = idle_designs = fruitless = 0
+        while len(self._told) - self._probes != self._size:
             spent = self._budget.given + self._spent
             if spent >= self._budget.evaluations:
                 return "budget spent"
@@ -177,13 +200,16 @@ class Run:
                 if proposal is None:
                     return "optimiser finished"
                 codes = self._checked(proposal)
-            feedback = self._answer(codes, proposal if isinstance(proposal, Probe) else None)
+            self._is_closing = isinstance(search, ProvingSearch) and search.is_closing
+            ruled_out = len(self._ruled_out)
+            feedback = self._within_rules(codes, proposal if isinstance(proposal, Probe) else None)
             if feedback is None:
                 return "time spent" if self._out_of_time() else "budget spent"
             with self._blaming_optimiser():
                 search.tell(feedback)
             idle_proposals, idle_designs = idle_proposals + 1, idle_designs + max(len(codes), 1)
-            if feedback.new.any():
+            fruitless = 0 if feedback.new.any() else fruitless + 1
+            if not fruitless or (len(self._ruled_out) > ruled_out and fruitless < _MOST_FRUITLESS):
                 idle_proposals = idle_designs = 0
             elif idle_proposals >= _IDLE_PROPOSALS and idle_designs >= _IDLE_DESIGNS:
                 return "nothing new found"
@@ -201,11 +227,35 @@ class Run:
         return space.canonical(codes)
 
     def _out_of_time(self) -> bool:
-        return self._budget.seconds is not None and self.seconds >= self._budget.seconds
+        return not self._is_closing and self.seconds >= (self._budget.seconds or np.inf)
+
+    def _within_rules(self, codes: Floats, probe: Probe | None) -> Feedback | None:
+        """A design that breaks a constraint on variables fails, for nothing, and is not stored."""
+        space = self._task.space
+        if (
+            not (isinstance(space, RuledSpace) and space.rules)
+            or (kept := space.allows(codes)).all()
+        ):
+            return self._answer(codes, probe)
+        self._ruled_out.update(space.keys_of(codes[~kept]))
+        if (found := self._answer(codes[kept], probe)) is None:
+            return None
+
+        def filled(values: Array, blank: object) -> Array:
+            whole = np.full((len(codes), *values.shape[1:]), blank, values.dtype)
+            whole[kept] = values
+            return whole
+
+        scores, excesses = filled(found.scores, np.inf), filled(found.excesses, np.inf)
+        probed = None if found.probed is None else filled(found.probed, np.nan)
+        failed, new = filled(found.failed, True), filled(found.new, False)
+        return Feedback(codes, scores, excesses, failed, new, probed)
 
     def _answer(self, codes: Floats, probe: Probe | None) -> Feedback | None:
         """None where the budget ran out within the proposal."""
         run_log, job, name = self._run_log, self._job, None
+        if self._is_closing:
+            job = replace(job, final=True)
         if probe:
             job = replace(
                 job,

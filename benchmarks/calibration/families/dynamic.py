@@ -355,7 +355,7 @@ def plain_case(seed: int) -> Number:
 
 FAMILIES = [
     family("dynamic_repair", "Matrix exponential", station_case, quick=5, whole=100),
-    family("dynamic_demands", "Recursion over the demands", vessel_case, quick=2, whole=60),
+    family("dynamic_demands", "Recursion over the demands", vessel_case, quick=2, whole=140),
     family("dynamic_races", "Quadrature", sump_case, quick=6, whole=100),
     Family("dynamic_plain", "Those three", plain_case, quick=9, whole=150),
 ]

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
+from optiframe.core.arrays import Floats, Integers
 from optiframe.core.distributions import draw_inputs
 from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.core.exhibits import Exhibit
-from optiframe.core.metrics import Estimate, Measurements, Metric
+from optiframe.core.metrics import EXACT, Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases import tree_exhibits
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.reliability.design_space import RISK
 from optiframe.reliability.faulttree.analysis import importance_measures
 from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
 from optiframe.reliability.faulttree.formats.openpsa_writing import write_openpsa
@@ -61,8 +64,11 @@ class TreeFile(ProblemFile):
 class TreeProblem(Problem):
     """A subclass gives each design's tree and resources, and is rebuilt from a `Source`."""
 
+    is_costly_to_sample = True
+
     def __init__(self, source: Source, file: TreeFile, resources: Sequence[str]) -> None:
         self._source, self._file = source, file
+        self._exact: LRUCache[str, Solution] = LRUCache(1024)  # a finalist is asked for again
         self.mission_time = file.mission_time or 0.0
         unreliability = Metric("unreliability", scale="log", estimated=True)
         self.metrics = (*map(Metric, resources), unreliability)
@@ -71,7 +77,7 @@ class TreeProblem(Problem):
     def tree(self, design: Mapping[str, Any]) -> FaultTree: ...
 
     @abstractmethod
-    def resources(self, design: Mapping[str, Any]) -> Mapping[str, float]: ...
+    def resource(self, name: str, designs: Designs, context: Context) -> Floats: ...
 
     def dependence(self) -> dict[str, bool]:
         return self._source.resource_dependence(each.name for each in self.metrics[:-1])
@@ -89,37 +95,54 @@ class TreeProblem(Problem):
         effort = Effort(file.trials, file.relative_error).rougher
         return Settings(file.method, effort, most_states, seed)
 
-    def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:
-        return solve(tree, self.mission_time, settings)
-
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
-        rows = designs.rows()
-        solutions = []
-        for index, design in enumerate(rows):
-            seed = (context.seed, None if context.streams is None else int(context.streams[index]))
-            tree, settings = self.tree(design), self.settings(seed, final=context.final)
+        wanted = [
+            m.name for m in self.metrics if context.metrics is None or m.name in context.metrics
+        ]
+        metrics, errors = {}, dict[int, str]()
+        for name in wanted:
+            if name == RISK:
+                metrics[name], errors = self.unreliability(designs, context)
+            else:
+                metrics[name] = Estimate(self.resource(name, designs, context))
+        return Measurements(metrics, errors)
+
+    def unreliability(self, designs: Designs, context: Context) -> tuple[Estimate, dict[int, str]]:
+        """With the cause for each row that has none. Unless overridden, tree by tree."""
+        count = len(designs)
+        blank = Estimate(np.empty(count), np.zeros(count), *np.full((3, count), "", object))
+        return self.completed(blank, np.arange(count), designs, context)
+
+    def completed(
+        self, found: Any, rows: Integers, designs: Designs, context: Context
+    ) -> tuple[Estimate, dict[int, str]]:
+        """An `Estimate` of arrays, with those `rows` filled in from their whole trees."""
+        errors = {}
+        for row, design in zip(rows.tolist(), designs.take(rows).rows(), strict=True):
+            design |= {name: float(values[row]) for name, values in context.inputs.items()}
+            seed = (context.seed, None if context.streams is None else int(context.streams[row]))
             try:
-                if context.final:
-                    solutions.append(with_order_checked(tree, self.mission_time, settings))
-                elif context.streams is None:
-                    solutions.append(self.solve_in_search(tree, settings))
-                else:  # one structure under many samples, where exact methods repay their set-up
-                    solutions.append(solve(tree, self.mission_time, settings))
+                each = self._solution(design, seed, final=context.final)
             except Unsolvable as error:
                 raise self._source.document.error(("method",), str(error)) from None
-        spent = [self.resources(design) for design in rows]
-        metrics = {
-            metric.name: Estimate([each.get(metric.name, 0.0) for each in spent])
-            for metric in self.metrics[:-1]
-        }
-        metrics["unreliability"] = Estimate(
-            [each.value for each in solutions],
-            [each.standard_error for each in solutions],
-            [each.method for each in solutions],
-            [each.solver for each in solutions],
-            [each.warning for each in solutions],
-        )
-        return Measurements(metrics)
+            except ValueError as error:
+                errors[row], found.value[row] = str(error), np.nan
+                continue
+            for field in fields(Estimate):
+                getattr(found, field.name)[row] = getattr(each, field.name)
+        return found, errors
+
+    def _solution(self, design: Mapping[str, Any], seed: object, *, final: bool) -> Solution:
+        if not final:
+            return solve(self.tree(design), self.mission_time, self.settings(seed, final=False))
+        if (found := self._exact.get(key := repr(design))) is None:
+            tree, settings = self.tree(design), self.settings(seed, final=True)
+            if (found := with_order_checked(tree, self.mission_time, settings)).method == EXACT:
+                self._exact[key] = found
+        return found
+
+    def solved(self, designs: Designs, seed: int) -> Estimate:
+        return self.unreliability(designs, Context(seed))[0]
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         tree, time = self.tree(design), self.mission_time
@@ -146,11 +169,12 @@ class TreeProblem(Problem):
         inputs = draw_inputs(self._source.uncertain, rng, _CRITICALITY_SAMPLES)
         values = np.zeros((len(names), _CRITICALITY_SAMPLES))
         for sample in range(_CRITICALITY_SAMPLES):
-            problem = self.rebuilt({name: float(draws[sample]) for name, draws in inputs.items()})
+            drawn = {name: float(draws[sample]) for name, draws in inputs.items()}
+            problem = self if drawn.keys() <= self.uncertain.keys() else self.rebuilt(drawn)
             settings = self.settings(seed, final=False)
             settings = replace(settings, effort=replace(settings.effort, trials=32_768))
             found = importance_measures.criticality(
-                problem.tree(design), problem.mission_time, settings
+                problem.tree({**design, **drawn}), problem.mission_time, settings
             )
             values[:, sample] = [found.get(name, (0.0,))[0] if found else np.nan for name in names]
         if np.isnan(values).any():

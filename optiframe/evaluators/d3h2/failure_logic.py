@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from optiframe.evaluators.d3h2.sections import DetectorSection
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
 from optiframe.reliability.lifetimes import NEVER_FAILS
+from optiframe.reliability.numerics.traversal import postorder
 
 TOP = "system failure"
 DETECTION, RECONFIGURATION, WATCHDOG = "SW_FD", "SW_R", "SW_FD_R"
@@ -21,6 +23,15 @@ class Architecture:
 
     implementations: Mapping[Subfunction, Sequence[Implementation]]
     reconfiguration: Mapping[Subfunction, Sequence[str]]
+
+
+class Group(NamedTuple):
+    """Subfunctions whose failures make one branch of the tree, and those that host their detection.
+    If it has `roots`, their inputs depend on the design, and all that they may use is in it."""
+
+    members: Sequence[Subfunction]
+    hosts: Sequence[Subfunction]
+    roots: Sequence[Subfunction] = ()
 
 
 def monitoring_events(system: System) -> dict[str, Event]:
@@ -62,6 +73,38 @@ class FailureLogic:
         top = [failures[each] for each in own if each not in used]
         builder.gate(TOP, "or", top)
         return FaultTree(TOP, self.events, builder.gates)
+
+    def groups(self) -> list[Group]:
+        """The system fails when any does, as a subfunction fails with each of its inputs."""
+        analysed = self._system.analysed
+
+        def is_plain(each: Subfunction) -> bool:
+            return len({(i.loop, i.inputs) for i in (*each.implementations, *each.candidates)}) == 1
+
+        def group(members: Sequence[Subfunction], roots: Sequence[Subfunction] = ()) -> Group:
+            return Group(members, [e.destination for e in members if e.destination], roots)
+
+        own = [each for each in analysed if each.function in self._system.top]
+        used = {source for each in own for source in each.sources}
+        tops = [each for each in own if each not in used]
+        sure = postorder(tops, lambda each: each.sources if is_plain(each) else ())
+        found = [group([each]) for each in sure if is_plain(each)]
+        if roots := [each for each in sure if not is_plain(each)]:
+            found.append(group(postorder(roots, lambda each: each.sources), roots))
+        return found
+
+    def branch(self, architecture: Architecture, group: Group) -> FaultTree:
+        if group.roots:
+            whole = self.tree(architecture)
+            members = {f"F_{each.name}" for each in group.members}
+            causes = [name for name in whole.gates[TOP].inputs if name in members]
+            top = Gate("or", tuple(dict.fromkeys([*causes, *(f"F_{e.name}" for e in group.roots)])))
+            return FaultTree(TOP, self.events, {**whole.gates, TOP: top})
+        builder, (member,) = _Builder(self._system, architecture), group.members
+        gate = builder.gates[name := builder.subfunction(member)]
+        inputs = {f"F_{source.name}" for source in member.sources}
+        builder.gate(name, "or", [each for each in gate.inputs if each not in inputs])
+        return FaultTree(name, self.events, builder.gates)
 
 
 class _Builder:

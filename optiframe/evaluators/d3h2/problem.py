@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+
+from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
 from optiframe.core.exhibits import Exhibit
+from optiframe.core.metrics import SIMULATION, Estimate
 from optiframe.core.problem import Context
-from optiframe.core.rounding import sum_of
 from optiframe.core.selections import Ordered
-from optiframe.core.space import Space
+from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable, label
 from optiframe.evaluators.bases.tree_problem import TreeProblem
 from optiframe.evaluators.d3h2 import ideal
-from optiframe.evaluators.d3h2.compatibility import Analysis, cost_of
-from optiframe.evaluators.d3h2.failure_logic import Architecture, FailureLogic, monitoring_events
+from optiframe.evaluators.d3h2.compatibility import Analysis
+from optiframe.evaluators.d3h2.costs import cost_terms
+from optiframe.evaluators.d3h2.failure_logic import (
+    Architecture,
+    FailureLogic,
+    Group,
+    monitoring_events,
+)
 from optiframe.evaluators.d3h2.locations import with_ancestors
 from optiframe.evaluators.d3h2.sections import D3H2File
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
 from optiframe.inputs.sections.schema import in_file_order, keys_of
 from optiframe.inputs.sections.source import Source
+from optiframe.reliability.design_space import Branch, Branches, Term, total_of
 from optiframe.reliability.faulttree.model.tree import FaultTree
-from optiframe.reliability.faulttree.solver import Settings, Solution, solve, solve_plainly
+from optiframe.reliability.faulttree.monte_carlo.estimation import share_and_error
+from optiframe.reliability.faulttree.monte_carlo.shared_trials import Counter, Variants
 
 
 class D3H2Problem(TreeProblem):
@@ -42,6 +54,7 @@ class D3H2Problem(TreeProblem):
             raise InputError(*in_file_order(system.faults))
         self.space = Space(variables)
         self._logic = FailureLogic(system)
+        self._counter: tuple[int, Counter] | None = None
         # What only other main functions need is theirs to pay for.
         own = {r for each in system.analysed for i in each.implementations for r in i.resources}
         self._borrowed = self._analysis.aboard - own
@@ -90,29 +103,50 @@ class D3H2Problem(TreeProblem):
     def tree(self, design: Mapping[str, Any]) -> FaultTree:
         return self._logic.tree(self._architecture(design))
 
-    def resources(self, design: Mapping[str, Any]) -> dict[str, float]:
-        file, architecture = self._d3h2, self._architecture(design)
-        used = [
-            r for each in architecture.implementations.values() for i in each for r in i.resources
-        ]
-        placements = architecture.reconfiguration.values()
-        used += [unit for units in placements for unit in units]
-        costs = [file.base_cost]
-        if placements and (monitoring := file.monitoring):
-            used += file.communication
-            costs += [monitoring.detection.cost, monitoring.reconfiguration.cost]
-            if any(len(units) > 1 for units in placements):
-                costs.append((monitoring.watchdog or monitoring.detection).cost)
-        costs.append(cost_of(file, (r for r in used if r not in self._borrowed)))
-        return {"cost": sum_of(costs)}
+    @cached_property
+    def _costs(self) -> list[Term]:
+        return cost_terms(self._d3h2, self.space, self._options, self._borrowed)
 
-    def solve_in_search(self, tree: FaultTree, settings: Settings) -> Solution:
-        """Nearly every design has a structure of its own, so a chain is seldom used twice, and
-        plain simulation is far quicker wherever failure is common enough for it."""
-        quick = (
-            solve_plainly(tree, self.mission_time, settings) if settings.method == "auto" else None
-        )
-        return quick or solve(tree, self.mission_time, settings)
+    def resource(self, name: str, designs: Designs, context: Context) -> Floats:
+        return total_of(self._costs, designs)
+
+    def structure(self) -> str:
+        return ""
+
+    def branches(self) -> Branches | str:
+        if self._d3h2.method not in ("auto", "exact"):
+            return f"its method is {self._d3h2.method}"
+        default = self.space.designs({}).rows()[0]
+
+        def branch(group: Group) -> Branch:
+            names = [f"{each.name}.redundancy" for each in (*group.members, *group.hosts)]
+            names += [f"{each.name}.reconfiguration" for each in group.members]
+
+            def nodes(design: Mapping[str, Any]) -> tuple[FaultTree, list[str]]:
+                tree = self._logic.branch(self._architecture({**default, **design}), group)
+                return tree, [tree.top]
+
+            return Branch(tuple(name for name in self.space if name in names), nodes)
+
+        found = [branch(group) for group in self._logic.groups()]
+        return Branches(found, self.mission_time, {"cost": self._costs}, self.solved)
+
+    def unreliability(self, designs: Designs, context: Context) -> tuple[Estimate, dict[int, str]]:
+        """Nearly every design has a Markov chain of its own, so a search counts failures on shared
+        trials wherever they are common enough."""
+        if context.final or context.streams is not None or self._d3h2.method != "auto":
+            return super().unreliability(designs, context)
+        effort = self.settings(context.seed, final=False).effort
+        trials = min(effort.whole_blocks, effort.affords(2 * len(self._logic.events)))
+        if self._counter is None or self._counter[0] != context.seed:
+            branches = self.branches()
+            assert not isinstance(branches, str)
+            self._counter = context.seed, Counter(Variants(branches), (context.seed, None), trials)
+        failures, count = self._counter[1].failures(designs), len(designs)
+        texts = (np.full(count, each, object) for each in (SIMULATION, "simulation", ""))
+        found = Estimate(*share_and_error(failures, trials), *texts)
+        is_rare = failures <= effort.failures_needed(failures / trials)
+        return self.completed(found, np.flatnonzero(is_rare), designs, context)
 
     def summary(self) -> list[Exhibit]:
         return list(self._analysis.tables())

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import permutations
 from typing import Literal
 
 import numpy as np
@@ -56,11 +57,11 @@ class DynamicProblem(PlantProblem):
     def __init__(self, source: Source) -> None:
         self._dynamic = file = source.parse(DynamicFile)
         super().__init__(source, file)
-        self._outcomes = [each.name for each in self.description.outcomes]
-        if not self._outcomes:
+        outcomes = [each.name for each in self.description.outcomes]
+        if not outcomes:
             raise source.document.error(("plant",), "has no outcome; mark one with @plant.outcome")
         self.metrics = (
-            *(Metric(name, scale="log", estimated=True) for name in self._outcomes),
+            *(Metric(name, scale="log", estimated=True) for name in outcomes),
             *(replace(metric_called(name), estimated=True) for name in self.description.metrics),
         )
 
@@ -91,12 +92,17 @@ class DynamicProblem(PlantProblem):
             np.array([each[field] for each in found], kind).reshape(-1, len(self.metrics)).T
             for field, kind in enumerate((float, float, object, object))
         )
+        correlations = np.array([each.correlations for each in found])
         return Measurements(
             {
                 metric.name: Estimate(value[i], error[i], method[i], solvers, warning[i])
                 for i, metric in enumerate(self.metrics)
             },
             errors,
+            {
+                (first.name, second.name): correlations[:, i, j]
+                for (i, first), (j, second) in permutations(enumerate(self.metrics), 2)
+            },
         )
 
     def _simulation(

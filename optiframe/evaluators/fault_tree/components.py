@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from optiframe.core.errors import Fault, unknown
-from optiframe.evaluators.fault_tree.sections import ComponentSection, InstanceSection, Parts
+from optiframe.evaluators.fault_tree.live import Inputs, Live
+from optiframe.evaluators.fault_tree.sections import (
+    WITH_A_VALUE,
+    ComponentSection,
+    EventSection,
+    GateSection,
+    InstanceSection,
+    Parts,
+)
 from optiframe.inputs.limits import NESTING, TREE_NODES
-from optiframe.inputs.yaml_file import Document, Place
+from optiframe.inputs.yaml_file import Place
 from optiframe.reliability.faulttree.formats.galileo import hot_under_cold
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Gate
@@ -19,8 +28,10 @@ class Expander:
     Faults gather in `faults`, so that they can be reported with the tree's.
     """
 
-    def __init__(self, document: Document, components: Mapping[str, ComponentSection]) -> None:
-        self._document = document
+    def __init__(self, inputs: Inputs, components: Mapping[str, ComponentSection]) -> None:
+        self._inputs, self._document = inputs, inputs.document
+        #: By name, and then by the choice and label of the option that it is in, or ().
+        self.live: dict[str, dict[tuple[str, ...], Live[Any]]] = {}
         self._components = components
         self._sizes: dict[str, int] = {}
         self.faults: list[Fault] = []
@@ -46,7 +57,7 @@ class Expander:
         if sum(self._sizes.get(i.component, 0) for i in parts.instances.values()) > TREE_NODES:
             cause = f"written out, they pass the limit of {TREE_NODES:,} events and gates"
             raise self._document.error((*place, "instances"), cause)
-        found = Definitions()
+        found, self._layer = Definitions(), tuple(map(str, place[1:]))
         self._add(found, parts, place, "", {})
         return found
 
@@ -61,12 +72,15 @@ class Expander:
 
         for name, event in parts.events.items():
             found.define(prefix + name, event.event(), at("events", name))
+            self._note(prefix + name, self._inputs.live((*place, "events", name), EventSection))
         for name, section in parts.gates.items():
             if name in parts.events:
                 self.faults.append(at("gates", name, cause=f"'{name}' is also an event"))
             gate = section.gate()
             gate = gate._replace(inputs=tuple(map(full, gate.inputs)))
             found.define(prefix + name, gate, at("gates", name))
+            live = self._inputs.live((*place, "gates", name), GateSection, WITH_A_VALUE)
+            self._note(prefix + name, live)
         for name, instance in parts.instances.items():
             if name in parts.events or name in parts.gates:
                 self.faults.append(
@@ -89,6 +103,12 @@ class Expander:
         cold = [prefix + name for name, gate in parts.gates.items() if gate.csp]
         undeclared = {prefix + name for name, e in parts.events.items() if e.dormancy is None}
         found.remarks += hot_under_cold(found, cold, undeclared, "dormancy: 0")
+
+    def _note(self, name: str, live: Live[Any] | None) -> None:
+        if live:
+            self.live.setdefault(name, {})[self._layer] = live
+        elif name in self.live:
+            self.live[name].pop(self._layer, None)
 
     def _misuse(self, instance: InstanceSection) -> list[str]:
         if instance.component not in self._components:

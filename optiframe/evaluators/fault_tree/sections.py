@@ -1,23 +1,30 @@
-"""How files write events, gates and components."""
+"""How files write events, gates, components, choices and copies."""
 
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from optiframe.evaluators.bases.lifetime_section import LifetimeSection
+from optiframe.evaluators.bases.tree_problem import TreeFile
 from optiframe.inputs.sections.schema import (
     Count,
     Label,
     Names,
     NonNegative,
+    OneOrMore,
     Probability,
     Section,
+    WithResources,
+    name_of,
     spelt,
 )
+from optiframe.inputs.sections.variables import VariableSection
 from optiframe.reliability.faulttree.model.tree import Event, Gate
+
+_MOST_COPIES = 250
 
 
 class EventSection(LifetimeSection):
@@ -38,7 +45,7 @@ class EventSection(LifetimeSection):
         return Event(self.lifetime(), dormancy, tuple(self.modes.items()))
 
 
-_WITH_A_VALUE = ("at_least", "ppand", "pdep")
+WITH_A_VALUE = ("at_least", "ppand", "pdep")
 
 
 class GateSection(Section):
@@ -94,8 +101,8 @@ class GateSection(Section):
         kinds = self.model_fields_set - {"of"}
         if len(kinds) != 1:
             raise ValueError("give exactly one kind of gate, such as {or: [a, b]}")
-        if (self.of is None) == (kinds <= set(_WITH_A_VALUE)):
-            raise ValueError(f"'of' lists the inputs of {', '.join(_WITH_A_VALUE)}, and no other")
+        if (self.of is None) == (kinds <= set(WITH_A_VALUE)):
+            raise ValueError(f"'of' lists the inputs of {', '.join(WITH_A_VALUE)}, and no other")
         return self
 
     def gate(self) -> Gate:
@@ -135,3 +142,49 @@ class ComponentSection(Parts):
     """The names of its input ports."""
     outputs: Annotated[Names, Field(min_length=1)]
     """Its events or gates that the rest of the tree may use."""
+
+
+class OptionSection(Parts, WithResources):
+    pass
+
+
+class CopiesSection(WithResources):
+    """Resources are for each copy; so are those of the choice named by `grade`."""
+
+    copies: Annotated[list[Count], OneOrMore, Field(min_length=1, max_length=2)]
+    """How many copies, or `[least, most]`, for the variable `<name>.copies`. At most 250. One that
+    is an expression of variables adds no variable."""
+    needed: Count = 1
+    """How many copies must work: the k of k-out-of-n."""
+    mode: Annotated[list[Literal["active", "standby"]], OneOrMore, Field(min_length=1)] = ["active"]
+    """`active` or `standby`, or both for the variable `<name>.mode`."""
+    dormancy: NonNegative | None = None
+    """How fast a copy in standby ages, from 0 (cold) to 1 (hot). By default an event's own if that
+    is not 1, and otherwise 0."""
+    beta: Probability = 0.0
+    """The beta factor: the share of failures that strike all copies at once."""
+    grade: Annotated[Label, name_of("choice")] | None = None
+    """A choice whose resources are paid for each copy."""
+
+    @model_validator(mode="after")
+    def _runs_upwards(self) -> Self:
+        if not self.copies[0] <= self.copies[-1] <= _MOST_COPIES:
+            raise ValueError(f"copies must run upwards, to at most {_MOST_COPIES}")
+        return self
+
+
+class FaultTreeFile(TreeFile, Parts):
+    import_: Names = Field([], alias="import")
+    """A Galileo file (.dft), or Open-PSA files (.xml), relative to this file. The other keys add to
+    them."""
+    top: Label | None = None
+    """The top event. By default the imported one, or the only gate that no other uses."""
+    components: dict[str, ComponentSection] = {}
+    """Reusable failure logic by name, for `instances`."""
+    choices: dict[str, Annotated[dict[str, OptionSection], Field(min_length=1)]] = {}
+    """Design variables by name, each with its named options; the first is the default. An option
+    replaces or adds events and gates by name, and its further keys are resources such as `cost`."""
+    redundancy: dict[str, CopiesSection] = {}
+    """By the name of an event or gate, the copies that replace it."""
+    variables: dict[str, VariableSection] = {}
+    """Design variables by name, for expressions wherever a number goes."""

@@ -80,6 +80,7 @@ class FunctionProblem(Problem):
 
     def _match_arguments(self, source: Source) -> tuple[dict[str, Any], bool]:
         """The parameters that the function takes, and whether it takes a `seed`."""
+        self._unwanted: set[str] = set()  # inputs that only formulas and constraints read
         try:
             declared = inspect.signature(self._function).parameters
         except (TypeError, ValueError):
@@ -89,14 +90,15 @@ class FunctionProblem(Problem):
         }
         takes_any = any(each.kind == each.VAR_KEYWORD for each in declared.values())
         sections = {"variables": list(self.space), "uncertain": list(self.uncertain)}
-        given = [*self.space, *source.parameters]
+        given, in_formulas = [*self.space, *source.parameters], source.named_in_formulas
+        self._unwanted = set() if takes_any else {*self.space, *self.uncertain} - set(named)
         faults = [
             source.document.fault(
                 (key, name), f"for the function: {unknown('argument', name, named)}"
             )
             for key, names in sections.items()
             for name in names
-            if name not in named and not takes_any
+            if name in self._unwanted and name not in in_formulas
         ]
         faults += [
             source.document.fault(("variables", name), "is also a parameter or an uncertain input")
@@ -152,6 +154,8 @@ class FunctionProblem(Problem):
 
     def _call(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
         seeding = {"seed": seed} if self._takes_seed else {}
+        if self._unwanted:
+            arguments = {n: each for n, each in arguments.items() if n not in self._unwanted}
         result = self._function(**(self._fixed | arguments | seeding))
         if not hasattr(result, "items"):
             given = type(result).__name__

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,6 +20,7 @@ from optiframe.core.selections import Mix
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable
 from optiframe.evaluators.redundancy.catalogue import Parts, read_catalogue, usual_name
+from optiframe.evaluators.redundancy.structure import StructureSection
 from optiframe.inputs.sections.schema import (
     Count,
     Label,
@@ -29,7 +32,9 @@ from optiframe.inputs.sections.schema import (
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.tables.reader import DataTable, read_table
 from optiframe.inputs.yaml_file import Document
+from optiframe.reliability.design_space import LeafTable, Leaves, Structure, Term, total_of
 from optiframe.reliability.k_out_of_n import Active, ColdStandby, standby_obstacle
+from optiframe.reliability.numerics.limits import TooLarge
 
 _MOST_UNITS = 200
 _CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
@@ -77,6 +82,8 @@ class RedundancyFile(ProblemFile, SubsystemSection):
     table's own. It is required unless every part has a fixed probability."""
     subsystems: dict[str, SubsystemSection] = {}
     """Settings by subsystem. They outrank the table's columns and the top of the file."""
+    structure: StructureSection = StructureSection()
+    """Which subsystems must work together. By default they are in series."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,16 @@ class _Subsystem:
     @property
     def variables(self) -> list[str]:
         return [self.name, f"{self.name}.strategy"] if self.active and self.standby else [self.name]
+
+    def amount(self, resource: str, designs: Designs) -> Floats:
+        return sums_of((designs[self.name] * self.parts.resources[resource]).T)
+
+    def chances(self, designs: Designs) -> Floats:
+        """Of failing and of not failing, shaped (2, designs)."""
+        return np.array([failed := self.unreliability(designs), 1 - failed])
+
+    def table(self, designs: Designs, seed: int) -> LeafTable:
+        return LeafTable.exact(self.chances(designs).T[:, None])
 
     def unreliability(self, designs: Designs) -> Floats:
         counts = designs[self.name]
@@ -103,7 +120,7 @@ class _Subsystem:
 
 
 class RedundancyProblem(Problem):
-    """Separable: the subsystems' hazards add up, and so does each resource."""
+    """In series it is separable: the subsystems' hazards add up, and so does each resource."""
 
     schema = RedundancyFile
 
@@ -124,6 +141,7 @@ class RedundancyProblem(Problem):
             for name in file.subsystems
             if name not in catalogue
         ]
+        self._faults += file.structure.faults(self._document, catalogue)
         ages = any(each.ages for parts in catalogue.values() for each in parts.lifetimes)
         if ages and file.mission_time is None:
             self._faults.append(
@@ -142,10 +160,17 @@ class RedundancyProblem(Problem):
             Metric("reliability", scale="log_complement", complement="unreliability"),
             *(Metric(name, table.unit(name)) for name in self._resources),
         )
-        self.separable = self
-        self.assumptions = [
-            "Subsystems are in series, units fail independently, and nothing is repaired."
-        ]
+        self._formula, self._top = file.structure.formula(catalogue)
+        self.separable = self if file.structure.is_series else None
+        how = "are in series" if self.separable else "are joined as the structure says"
+        self.assumptions = [f"Subsystems {how}, units fail independently, and nothing is repaired."]
+        if not self.separable:
+            from optiframe.reliability.bdd.building import build_diagram
+
+            try:
+                self._diagram = build_diagram(deepcopy(self._formula), self._top)
+            except TooLarge as error:
+                raise self._document.error(("structure",), str(error)) from None
         if any(each.standby for each in self._subsystems):
             self.assumptions.append(
                 "Standby units do not age; a switch works for the whole mission or not at all."
@@ -207,10 +232,7 @@ class RedundancyProblem(Problem):
         subsystem = self._subsystems[stage]
         with np.errstate(divide="ignore"):
             hazard = np.minimum(-np.log1p(-subsystem.unreliability(designs)), _CERTAIN_FAILURE)
-        counts = designs[subsystem.name]
-        resources = {
-            name: sums_of((counts * each).T) for name, each in subsystem.parts.resources.items()
-        }
+        resources = {name: subsystem.amount(name, designs) for name in self._resources}
         return {"unreliability": hazard, "reliability": -hazard, **resources}
 
     def total(self, metric: str, sums: Floats) -> Floats:
@@ -218,7 +240,28 @@ class RedundancyProblem(Problem):
             return -np.expm1(-sums)
         return np.exp(sums) if metric == "reliability" else sums
 
+    @cached_property
+    def _terms(self) -> dict[str, list[Term]]:
+        return {
+            name: [Term((each.name,), partial(each.amount, name)) for each in self._subsystems]
+            for name in self._resources
+        }
+
+    def structure(self) -> Structure:
+        parts = enumerate(self._subsystems)
+        leaves = [Leaves(tuple(each.variables), (node,), each.table) for node, each in parts]
+        return Structure(self._formula, self._top, leaves, self._terms)
+
+    def branches(self) -> str:
+        return ""
+
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
+        if not self.separable:
+            chances = [self._subsystems[node].chances(designs) for node in self._diagram.variables]
+            top = self._diagram.many_probabilities(np.reshape(chances, (-1, 2, len(designs))))
+            found = dict(zip(("unreliability", "reliability"), np.minimum(top, 1), strict=True))
+            found |= {name: total_of(terms, designs) for name, terms in self._terms.items()}
+            return Measurements({name: Estimate(values) for name, values in found.items()})
         stages = [self.terms(stage, designs) for stage in range(len(self._subsystems))]
         sums = {
             name: sum((stage[name] for stage in stages), np.zeros(len(designs)))

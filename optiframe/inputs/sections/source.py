@@ -5,14 +5,26 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from inspect import get_annotations
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from optiframe.core.distributions import Distribution, Uniform
 from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.variables import Integer, Variable
 from optiframe.inputs.code.loading import load_object
-from optiframe.inputs.sections.schema import Count, Label, OneOrMore, Section, keys_of, validate
+from optiframe.inputs.sections.schema import (
+    Count,
+    Label,
+    Names,
+    OneOrMore,
+    Section,
+    keys_of,
+    validate,
+)
 from optiframe.inputs.sections.uncertain import DistributionSection
+from optiframe.inputs.sections.variables import DEPENDENT_RANGE, VariableSection
 from optiframe.inputs.yaml_file import Document
 
 
@@ -46,7 +58,8 @@ class ProblemFile(Section):
     parameters are."""
     samples: SamplesSection = SamplesSection()
     """How many samples of the uncertain inputs a design gets. A search takes 256 by default, or 64
-    where the model is rebuilt for each; a published value takes 32 or 8 times the search's."""
+    for a fault tree or a model that is rebuilt for each; a published value takes 32 or 8 times the
+    search's."""
     units: dict[str, Label] = {}
     """A unit for each metric or variable, or for `mission_time`. It is a label: only a parts
     table's rates and times are converted to the mission's unit."""
@@ -55,12 +68,44 @@ class ProblemFile(Section):
     files: Annotated[list[Label], OneOrMore] = []
     """Data files or folders that the model reads, relative to this file, if optiframe does not
     notice them itself. They are hashed, and sent to workers."""
+    variables: dict[str, VariableSection] = {}
+    """Design variables by name, for expressions wherever a number goes."""
+    constraints: Names = []
+    """Limits that hold in every study of this problem, such as `votes <= channels`. Either side is
+    an expression. A design that breaks one on variables alone is never evaluated."""
+    formulas: dict[str, Any] = {}
+    """Further metrics by name, each an expression of metrics, variables, parameters and earlier
+    formulas."""
+
+
+#: A kind may give these keys of `ProblemFile` a meaning of its own.
+SHARED_KEYS = ("variables", "constraints", "formulas")
+
+
+@dataclass
+class Notes:
+    """What parsing found out. Until a kind parses its file, it is taken to own every key."""
+
+    own_keys: set[str] = field(default_factory=lambda: set(SHARED_KEYS))
+    variables_read: set[str] = field(default_factory=set)
+
+
+class _Noting(dict[str, Any]):
+    """Notes which of its values are read."""
+
+    def __init__(self, values: Mapping[str, Any], read: set[str]) -> None:
+        super().__init__(values)
+        self._read = read
+
+    def __getitem__(self, name: str) -> Any:
+        self._read.add(name)
+        return super().__getitem__(name)
 
 
 #: Keys that say how things fail, and so have no bearing on a cost or a weight.
 _FAILURE_KEYS = {"rate", "rates", "mtbf", "probability", "scale", "shape", "lifetime", "weibull"}
 _FAILURE_KEYS |= {"mission_time", "beta", "dormancy", "coverage"}
-_NOT_READ_BY_KINDS = {"uncertain", "title", "assumptions", "units"}
+_NOT_READ_BY_KINDS = {"uncertain", "title", "assumptions", "units", "constraints", "formulas"}
 
 FileT = TypeVar("FileT", bound=ProblemFile)
 
@@ -75,10 +120,15 @@ class Source:
     Args:
         document: The file's data, with the line of each key.
         overrides: Values in place of its parameters.
+        design: The value that expressions read for a declared variable, if not its default.
+        also_named: Text outside the file, such as a study's formulas, that may name its inputs.
     """
 
     document: Document
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    design: Mapping[str, float] = field(default_factory=dict)
+    also_named: str = ""
+    notes: Notes = field(default_factory=Notes, init=False, repr=False, compare=False)
 
     def parse(self, model: type[FileT], **names: Collection[str]) -> FileT:
         """Check the file, with its overrides.
@@ -95,7 +145,10 @@ class Source:
         """
         data = self.document.data
         declared = keys_of(data.get("parameters")) + keys_of(data.get("uncertain"))
-        own_keys = [key for key in model.file_keys() if key not in ProblemFile.file_keys()]
+        kinds = [each for each in model.__mro__ if each not in ProblemFile.__mro__]
+        self.notes.own_keys = {k for k in SHARED_KEYS for c in kinds if k in get_annotations(c)}
+        common = set(ProblemFile.file_keys()) - self.notes.own_keys
+        own_keys = [key for key in model.file_keys() if key not in common]
         faults = [
             Fault(unknown("parameter", name, declared + own_keys), place=name)
             for name in self.overrides
@@ -105,13 +158,78 @@ class Source:
         overridden = {name: value for name, value in self.overrides.items() if name in own_keys}
         merged = replace(self.document, data=data | settings | overridden)
         scalars = {k: v for k, v in merged.data.items() if isinstance(v, int | float)}
+        read: set[str] = set()
+        if dependent := self._reading_variables():
+            raise InputError(*faults, *dependent)
         try:
-            parsed = validate(merged, model, scalars | self.parameters, names)
+            numbers = _Noting(self.variable_values | scalars | self.parameters, read)
+            parsed = validate(merged, model, numbers, names)
         except InputError as error:
             faults += [self._blamed(fault, overridden) for fault in error.faults]
+        self.notes.variables_read |= read.intersection(self.variables) - {*self.numbers}
         if faults:
             raise InputError(*faults)
         return parsed
+
+    def _reading_variables(self) -> list[Fault]:
+        """Ranges and distributions are the same for every design."""
+        data, faults = self.document.data, []
+        names = set(keys_of(data.get("variables"))) - set(self.numbers)
+        for owner in keys_of(data.get("variables")):
+            given = data["variables"][owner]
+            for key in {"real", "integer", "least", "most", "step"}.intersection(keys_of(given)):
+                if names & words_in(given[key]):
+                    faults.append(self.document.fault(("variables", owner, key), DEPENDENT_RANGE))
+        for key in ("uncertain", "samples"):
+            for name in sorted(names & words_in(data.get(key))):
+                cause = f"cannot depend on the variable '{name}'; multiply an uncertain input by it"
+                faults.append(self.document.fault((key,), cause))
+        return faults
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """Those that the file declares. `parse` reports those that are faulty."""
+        given, found = self.document.data.get("variables"), {}
+        for name in keys_of(given):
+            try:
+                section = validate(Document(given[name]), VariableSection, self.numbers)
+                found[name] = section.variable()
+            except InputError:
+                found[name] = Integer(1, 1)  # a stand-in, so that its users are not reported too
+        return found
+
+    def refuse_ambiguous_variables(self) -> None:
+        """Raises InputError if an expression could not tell a variable from a parameter."""
+        numbers = self.numbers
+        if twice := [name for name in self.variables if name in numbers]:
+            cause = "is also a parameter or an uncertain input"
+            raise InputError(*(self.document.fault(("variables", name), cause) for name in twice))
+
+    @property
+    def variable_values(self) -> dict[str, Any]:
+        """What expressions read for the declared variables."""
+        values = {n: each.items(each.default_code[None])[0] for n, each in self.variables.items()}
+        return {n: int(v) if isinstance(v, bool) else v for n, v in values.items()} | {
+            **self.design
+        }
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The file's top-level keys, with any parameters or overrides in their place."""
+        data = self.document.data
+        return {**data, **{n: v for n, v in self.parameters.items() if n in data}, **self.overrides}
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """What expressions read, other than variables: top-level numbers, and `parameters`."""
+        scalars = {k: v for k, v in self.settings.items() if isinstance(v, int | float)}
+        return scalars | self.parameters
+
+    @property
+    def named_in_formulas(self) -> set[str]:
+        """Every word of the formulas and constraints."""
+        data = self.document.data
+        return words_in([data.get("formulas"), data.get("constraints"), self.also_named])
 
     def _blamed(self, fault: Fault, overridden: Mapping[str, Any]) -> Fault:
         """A bad override is not the file's fault."""
@@ -186,6 +304,14 @@ class Source:
             return load_object(reference, self.document.folder)
         except InputError as error:
             raise InputError(*self.document.placed(error, key)) from None
+
+
+def words_in(value: Any) -> set[str]:
+    """Whatever may be a name in the texts of a part of a file. Keys do not count."""
+    if isinstance(value, dict | list | tuple):
+        items = value.values() if isinstance(value, dict) else value
+        return {word for item in items for word in words_in(item)}
+    return {value.strip(), *re.findall(r"[\w.]+", value)} if isinstance(value, str) else set()
 
 
 def _keys_that_use(name: str, value: Any, key: str) -> Iterator[str]:

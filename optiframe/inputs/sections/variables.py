@@ -8,14 +8,20 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from optiframe.core.errors import InputError
+from optiframe.core.grids import Stepped
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Choice, Integer, Real, Variable
-from optiframe.inputs.sections.schema import Count, Label, Natural, Number, Section, Whole
+from optiframe.inputs.sections.schema import Count, Label, Natural, Number, Positive, Section, Whole
 from optiframe.inputs.yaml_file import Document
 
 _KINDS = ("real", "integer", "choice", "mix", "ordered")
-_GOES_WITH = {"log": ["real"], "least": ["mix", "ordered"], "most": ["mix", "ordered"]}
+_GOES_WITH = {"least": ["mix", "ordered"], "most": ["mix", "ordered"]}
+_GOES_WITH |= {"log": ["real", "integer"], "step": ["real", "integer"]}
+DEPENDENT_RANGE = (
+    "A range cannot depend on a variable; give the widest range, and add a constraint such as "
+    "'votes <= channels'"
+)
 
 
 class VariableSection(Section):
@@ -30,7 +36,10 @@ class VariableSection(Section):
     ordered: list[Label] | None = None
     """A priority list of `least` to `most` different ones of these options."""
     log: bool = False
-    """Whether a real is searched on a log scale. Its lower bound must then be above 0."""
+    """Whether a real or an integer is searched on a log scale. Its lower bound must then be above
+    0."""
+    step: Positive | None = None
+    """A real or an integer then takes only its lower bound, and each step above that."""
     least: Natural = 1
     """The fewest units of a mix, or options of an ordered selection."""
     most: Count | None = None
@@ -60,6 +69,8 @@ class VariableSection(Section):
 
     def variable(self) -> Variable:
         common: dict[str, Any] = {"default": self.default, "when": self.when, "unit": self.unit}
+        if (ends := self.real or self.integer) and (self.step or (self.integer and self.log)):
+            return Stepped(ends[0], ends[1], self.step or 1, bool(self.integer), self.log, **common)
         if self.real:
             return Real(*self.real, log=self.log, **common)
         if self.integer:
@@ -75,7 +86,17 @@ class VariableSection(Section):
 
 def declared_space(document: Document, sections: Mapping[str, VariableSection]) -> Space:
     """The space of a document's `variables`."""
+    return joined_space(document, {}, {name: each.variable() for name, each in sections.items()})
+
+
+def joined_space(
+    document: Document, own: Mapping[str, Variable], declared: Mapping[str, Variable]
+) -> Space:
+    """A kind's `own` variables, and then those that the document declares."""
+    for name in declared:
+        if name in own:
+            raise document.error(("variables", name), "the problem has this variable already")
     try:
-        return Space({name: section.variable() for name, section in sections.items()})
+        return Space({**own, **declared})
     except InputError as error:
         raise InputError(*document.placed(error, "variables")) from None

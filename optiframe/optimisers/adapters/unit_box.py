@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optiframe.core.arrays import Floats
+from optiframe.core.grids import Stepped
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Real, Variable
@@ -31,7 +32,7 @@ def _level(unit: Floats, count: int) -> Floats:
 def decode(variable: Variable, unit: Floats) -> Floats:
     """Codes from points of the variable's part of the box."""
     unit = np.clip(np.nan_to_num(unit, nan=0.5), 0, 1)
-    if isinstance(variable, Real):
+    if isinstance(variable, Real | Stepped):
         return variable.from_unit(unit)
     if not isinstance(variable, Mix | Ordered):
         return variable.unrank(_level(unit[:, 0], variable.size or 1).astype(np.int64))

@@ -15,32 +15,21 @@ import numpy as np
 
 from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.goals import Constraint, Goal, Objective
-from optiframe.core.rounding import rounded
+from optiframe.core.rounding import in_whole_units, rounded
 from optiframe.core.space import Designs
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.fronts.screening import not_plainly_beaten
 from optiframe.optimisers.base import Task
+from optiframe.optimisers.exact.finalists import Finalists
 
 _MOST_OPTIONS = 2_000_000
 _CANDIDATES_AT_ONCE = 2_000_000
 _CANDIDATES_A_STATE = 200
 _MOST_TIES = 20_000
-_MOST_UNITS = 1e15  # sums of whole numbers are exact up to 2**53
 
 
 class Outgrown(Exception):
     """The text says how large it would be."""
-
-
-@dataclass(frozen=True)
-class ExactFront:
-    """One design for each point of the front, and the others that tie with them. Where nothing
-    is feasible, `designs` holds those that come nearest to each limit, within the others or not."""
-
-    designs: Floats
-    ties: Floats
-    notes: list[str]
-    is_feasible: bool = True
 
 
 def stage_obstacle(task: Task) -> str | None:
@@ -64,7 +53,7 @@ class _Ways:
     options: Integers
 
 
-def staged_front(task: Task, most_states: int) -> ExactFront:
+def staged_front(task: Task, most_states: int) -> Finalists:
     front = _Programme(task, most_states).front()
     if front.is_feasible or len(task.goal.constraints) < 2:
         return front
@@ -104,7 +93,7 @@ class _Programme:
             for sign in {"<": [1], ">": [-1], "=": [1, -1]}[constraint.relation[0]]
         ]
         stages = np.cumsum([len(each) for each in self._codes])[:-1]
-        counted = [_in_whole_units(column, len(self._codes)) for column in columns]
+        counted = [in_whole_units(column, len(self._codes)) for column in columns]
         self._units = np.array([per_one for _, per_one in counted])
         every = np.column_stack([column for column, _ in counted])
         self._terms = np.split(every, stages)
@@ -115,7 +104,7 @@ class _Programme:
             (every.min(axis=0) < 0) & (every.max(axis=0) > 0) & ~is_whole
         )
 
-    def front(self) -> ExactFront:
+    def front(self) -> Finalists:
         least = np.array([each.min(axis=0) for each in self._terms])
         ceilings = (
             self._ceilings(self._largest / self._units) * self._units + 1e-13 * self._cancelling
@@ -137,8 +126,7 @@ class _Programme:
         best = np.flatnonzero(feasible)[nondominated(states[feasible, : self._objectives])]
         if not len(best):
             extremes = np.array([each.argmin(axis=0) for each in self._terms]).T
-            no_ties = np.empty((0, self._task.space.width))
-            return ExactFront(self._assemble(extremes), no_ties, [], is_feasible=False)
+            return Finalists(self._assemble(extremes), is_feasible=False)
         return self._trace(best[np.argsort(np.arange(len(best)) * 0.618 % 1)], history)
 
     def _ceilings(self, largest: Floats) -> Floats:
@@ -223,7 +211,7 @@ class _Programme:
                 kept[rows] = ~_covered(ranks[rows, count:], better[:, count:])
         return kept, ranks
 
-    def _trace(self, best: Integers, history: list[_Ways]) -> ExactFront:
+    def _trace(self, best: Integers, history: list[_Ways]) -> Finalists:
         """Follow the ways back. Each state's first way leads the rows, and so survives the cap."""
         states, paths = best, np.empty((len(best), 0), np.int64)
         is_cut = False
@@ -243,7 +231,12 @@ class _Programme:
             f"Every point of the front is listed, but only {_MOST_TIES:,} "
             "of the designs that tie with them."
         )
-        return ExactFront(codes[: len(best)], codes[len(best) :], [note] * is_cut)
+        return Finalists(
+            codes[: len(best)],
+            codes[len(best) :],
+            [note] * is_cut,
+            unlisted_ties="some" if is_cut else None,
+        )
 
     def _assemble(self, paths: Integers) -> Floats:
         whole = self._task.space
@@ -252,19 +245,6 @@ class _Programme:
             for name, columns in space.columns.items():
                 codes[:, whole.columns[name]] = options[chosen, columns]
         return codes
-
-
-def _in_whole_units(terms: Floats, stages: int) -> tuple[Floats, float]:
-    """Decimals as whole numbers, whose sums are exact, and how many of those make 1. Other terms
-    stay as they are."""
-    largest = float(np.abs(terms).max()) * stages
-    for per_one in 10.0 ** np.arange(23):
-        if largest * per_one > _MOST_UNITS:
-            break
-        whole = np.rint(terms * per_one)
-        if (np.abs(whole / per_one - terms) <= 4e-16 * np.abs(terms)).all():
-            return whole, float(per_one)
-    return terms, 1.0
 
 
 def _covered(points: Floats, others: Floats) -> Flags:

@@ -80,7 +80,7 @@ class Explorer(SteppedSearch):
         return feedback
 
     def hear(self, feedback: Feedback) -> None:
-        self.seen.update(self.space.keys_of(feedback.codes[feedback.new]))
+        self.seen.update(self.space.keys_of(feedback.codes[feedback.new | feedback.failed]))
 
 
 def spread(values: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Array, Floats, Integers
+from optiframe.core.grids import Stepped
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.space import Space
 from optiframe.core.variables import Indexed, Integer, Real
@@ -78,6 +79,11 @@ class _Integers(_Family):
         steps = np.floor((high - low + 1.0) ** (rng.random(len(rows)) ** 3))
         upwards = (now == low) | ((rng.random(len(rows)) < 0.5) & (now != high))
         codes[rows, columns] = np.clip(now + np.where(upwards, steps, -steps), low, high)
+
+
+class _Steps(_Integers):
+    def __init__(self, variables: Sequence[Any], starts: Sequence[int]) -> None:
+        super().__init__([Integer(0, each.size - 1) for each in variables], starts)
 
 
 class _Choices(_Family):
@@ -153,6 +159,7 @@ class _Orders(_Family):
 
 
 _FAMILIES = {Real: Reals, Integer: _Integers, Indexed: _Choices, Mix: _Mixes, Ordered: _Orders}
+_FAMILIES |= {Stepped: _Steps}  # last, so that it takes its variables from the choices
 
 
 class Moves:

@@ -65,6 +65,21 @@ def build_diagram(
     return Diagram(tuple(variables), tests, high, low, top)
 
 
+def ordered_diagram(formula: Formula, root: int, order: list[int], most_nodes: int) -> Diagram:
+    """With no modules, and the variables tested in that `order`. Raises TooLarge."""
+    kind, inputs = formula.kinds[root], formula.inputs[root]
+    if kind in (AND, OR) and sorted(inputs) == sorted(order):
+        table, top = _chain(kind, len(order)), len(order) + 1
+        table[:, 0] = table[::-1, 0].copy()
+    else:
+        result = _on_a_deep_stack(_Module(formula, root, {root})._attempt, order, most_nodes)
+        if isinstance(result, int):
+            raise TooLarge(f"its decision diagram needs over {most_nodes:,} nodes")
+        table, top = result
+    tests, high, low = np.ascontiguousarray(np.vstack([[0, 0, 0], [0, 1, 1], table]).T, np.int32)
+    return Diagram(tuple(order), tests, high, low, top)
+
+
 def _split(formula: Formula, root: int) -> set[int]:
     """The modules, after giving each independent group of a gate's inputs a gate of its own."""
     found = Modules(root, formula.inputs.__getitem__)

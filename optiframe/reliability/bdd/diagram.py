@@ -9,6 +9,8 @@ import numpy as np
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.numerics.kernels import kernel
 
+_LANES, _MOST_NUMBERS = 64, 2**21  # designs at once, and nodes times those
+
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
@@ -31,6 +33,11 @@ class Diagram:
     def probabilities(self, probabilities: Floats) -> tuple[float, float]:
         true, false = self.node_probabilities(probabilities)[self.root]
         return float(true), float(false)
+
+    def many_probabilities(self, probabilities: Floats) -> Floats:
+        """The root's, shaped (2, designs), from those shaped (variables, 2, designs)."""
+        lanes = min(max(_MOST_NUMBERS // len(self.tests), 1), _LANES, probabilities.shape[2] or 1)
+        return np.asarray(_many(self.tests, self.high, self.low, self.root, probabilities, lanes))
 
     def gradient(self, probabilities: Floats) -> Floats:
         """The root's derivative by each variable's probability: its Birnbaum importance."""
@@ -60,6 +67,34 @@ def _node_probabilities(tests: Array, high: Array, low: Array, probabilities: Fl
         nodes[node, 0] = yes * nodes[high[node], 0] + no * nodes[low[node], 0]
         nodes[node, 1] = yes * nodes[high[node], 1] + no * nodes[low[node], 1]
     return nodes
+
+
+@kernel
+def _many(
+    tests: Array, high: Array, low: Array, root: int, probabilities: Floats, lanes: int
+) -> Floats:
+    count = probabilities.shape[2]
+    found, nodes = np.empty((2, count)), np.zeros((len(tests), 2, lanes))
+    for lane in range(lanes):
+        nodes[0, 1, lane] = nodes[1, 0, lane] = 1.0
+    for start in range(0, count, lanes):
+        used = min(lanes, count - start)
+        for node in range(2, len(tests)):
+            test = tests[node]
+            yes = probabilities[test, 0, start:] if test >= 0 else nodes[-test - 1, 0, 0:]
+            no = probabilities[test, 1, start:] if test >= 0 else nodes[-test - 1, 1, 0:]
+            for side in range(2):
+                above, below, own = (
+                    nodes[high[node], side],
+                    nodes[low[node], side],
+                    nodes[node, side],
+                )
+                for lane in range(used):
+                    own[lane] = yes[lane] * above[lane] + no[lane] * below[lane]
+        for side in range(2):
+            for lane in range(used):
+                found[side, start + lane] = nodes[root, side, lane]
+    return found
 
 
 @kernel

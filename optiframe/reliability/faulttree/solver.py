@@ -23,7 +23,6 @@ from optiframe.reliability.faulttree.monte_carlo.estimation import (
     Effort,
     Simulated,
     estimate,
-    estimate_plainly,
 )
 from optiframe.reliability.faulttree.monte_carlo.trials import Simulator
 from optiframe.reliability.numerics.cache import SizedCache
@@ -62,6 +61,12 @@ class Solution:
     method: str
     solver: str
     warning: str = ""
+    sound: float | None = None
+
+    @property
+    def complement(self) -> float:
+        """With all its digits, where the probability of being `sound` is known."""
+        return 1 - self.value if self.sound is None else self.sound
 
 
 def solve(tree: FaultTree, time: float, settings: Settings, order: int = g.TOGETHER) -> Solution:
@@ -79,14 +84,6 @@ def solve(tree: FaultTree, time: float, settings: Settings, order: int = g.TOGET
         raise Unsolvable(f"there is no exact answer: {plan}")
     whole = _simulate_whole(lower(tree, order=order), tree.events, time, settings)
     return replace(whole, solver=f"{whole.solver}, as {plan}")
-
-
-def solve_plainly(tree: FaultTree, time: float, settings: Settings) -> Solution | None:
-    """By plain simulation of the whole tree; None if failure is too rare for that."""
-    graph = lower(tree)
-    simulator = Simulator(graph, [graph.top], tree.events, time)
-    found = estimate_plainly(simulator, settings.seed, settings.effort)
-    return _solution_of(found) if found else None
 
 
 def plan_for(
@@ -145,14 +142,19 @@ def solve_part(
     return replace(found, method=f"{found.method}, as {part.reason}")
 
 
-def _follow(plan: Plan, events: Mapping[str, Event], time: float, settings: Settings) -> Solution:
-    probabilities, estimates = variable_probabilities(plan, events, time, settings)
+def methods_of(plan: Plan) -> list[str]:
+    """Those that are exact, in words."""
     parts = len(plan.chains) + len(plan.simulated)
     used = ["decision diagram"] * (bool(plan.leaves) or parts != 1)
-    used += ["Markov chain"] * bool(plan.chains)
-    solver = " + ".join([*used, *dict.fromkeys(each.method for each in estimates.values())])
+    return used + ["Markov chain"] * bool(plan.chains)
+
+
+def _follow(plan: Plan, events: Mapping[str, Event], time: float, settings: Settings) -> Solution:
+    probabilities, estimates = variable_probabilities(plan, events, time, settings)
+    solver = " + ".join([*methods_of(plan), *dict.fromkeys(e.method for e in estimates.values())])
     if not any(each.standard_error for each in estimates.values()):
-        return Solution(min(plan.diagram.probabilities(probabilities)[0], 1.0), 0.0, EXACT, solver)
+        failed, sound = plan.diagram.probabilities(probabilities)
+        return Solution(min(failed, 1.0), 0.0, EXACT, solver, sound=min(sound, 1.0))
     return _solution_of(_combined(plan.diagram, probabilities, estimates, solver))
 
 
@@ -221,7 +223,7 @@ def _one_chain(
 def with_order_checked(tree: FaultTree, time: float, settings: Settings) -> Solution:
     """`solve`, saying so if another order of simultaneous failures changes the answer."""
     usual = solve(tree, time, settings)
-    if not _order_may_matter(tree):
+    if not order_may_matter(tree):
         return usual
     rough = replace(settings, effort=settings.effort.rougher)
     others = [solve(tree, time, rough, order) for order in (g.FORWARDS, g.BACKWARDS)]
@@ -239,7 +241,7 @@ def with_order_checked(tree: FaultTree, time: float, settings: Settings) -> Solu
     return replace(usual, solver=f"{usual.solver}; {remark}")
 
 
-def _order_may_matter(tree: FaultTree) -> bool:
+def order_may_matter(tree: FaultTree) -> bool:
     kinds = {gate.kind for gate in tree.gates.values()}
     spares = [unit for gate in tree.spares.values() for unit in gate.inputs]
     if len(set(spares)) < len(spares):

@@ -25,10 +25,14 @@ class Row(NamedTuple):
     errors: Sequence[float]
     methods: Sequence[str]
     warnings: Sequence[str]
+    correlations: Floats
 
     @classmethod
     def failed(cls, metrics: int) -> Row:
-        return cls([np.nan] * metrics, [np.nan] * metrics, [SIMULATION] * metrics, [""] * metrics)
+        blank = [np.nan] * metrics
+        return cls(
+            blank, blank, [SIMULATION] * metrics, [""] * metrics, np.array([blank] * metrics)
+        )
 
 
 class _Results(Fields):
@@ -98,10 +102,16 @@ def estimates(
         next((doubt for doubt, part in zip(doubts, parts, strict=True) if doubt and part), "")
         for parts in (np.abs(changes) > own_errors / 3).T
     ]
+    every = np.hstack([np.eye(len(names)), slopes])
+    covariance = every.T @ found.covariance @ every
+    with np.errstate(invalid="ignore", divide="ignore"):
+        deviations = np.sqrt(np.diag(covariance))
+        correlations = (covariance / deviations[:, None] / deviations).clip(-1, 1)
     return Row(
         [*np.where(unseen, found.bound, means), *own],
         [*errors, *own_errors],
         [UPPER_BOUND if each else SIMULATION if found.bound else EXACT for each in unseen]
         + [SIMULATION if each else EXACT for each in is_simulated],
         [*found.warnings, *passed_on],
+        correlations,
     )

@@ -17,6 +17,7 @@ from optiframe.reliability.numerics.limits import TooLarge
 
 _MOST_WORK = 4e9  # edges visited, a few seconds' worth
 _MOST_DENSE_STATES = 1200
+_STIFF = 1000.0  # jumps in a mission, past which squaring may be quicker
 _PRECISION = 1e-16
 
 
@@ -60,7 +61,7 @@ def outcome_probabilities(chain: Chain, exposures: Floats) -> Floats:
     dense_work = (math.log2(fastest + 2) + 40) * states**3 / 30
     if fastest == 0:
         final = chain.initial
-    elif fastest > 1000 and states <= _MOST_DENSE_STATES and dense_work < sparse_work:
+    elif fastest > _STIFF and states <= _MOST_DENSE_STATES and dense_work < sparse_work:
         final = chain.initial @ _by_squaring(chain, flows, exits)
     elif sparse_work > _MOST_WORK:
         raise TooLarge("its Markov chain is too stiff for its size")
@@ -72,6 +73,44 @@ def outcome_probabilities(chain: Chain, exposures: Floats) -> Floats:
             )
         )
     return np.bincount(chain.classes, final, len(chain.outcomes)).astype(float)
+
+
+def many_outcome_probabilities(chain: Chain, exposures: Floats) -> Floats:
+    """Shaped (outcomes, rows), for each row of `exposures`."""
+    found = np.full((len(exposures), len(chain.outcomes)), np.nan)
+    edges = chain.sources, chain.targets, chain.causes, chain.weights
+    _uniformise_rows(chain.initial, *edges, chain.classes, exposures, found)
+    for row in np.flatnonzero(np.isnan(found[:, 0])):
+        found[row] = outcome_probabilities(chain, exposures[row])
+    return found.T
+
+
+@kernel
+def _uniformise_rows(
+    initial: Floats,
+    sources: Array,
+    targets: Array,
+    causes: Array,
+    weights: Floats,
+    classes: Array,
+    exposures: Floats,
+    found: Floats,
+) -> None:
+    """It leaves the rows that are stiff."""
+    for row in range(len(exposures)):
+        moves, stays, fastest = np.empty(len(weights)), np.zeros(len(initial)), 0.0
+        for edge in range(len(weights)):
+            moves[edge] = weights[edge] * exposures[row, causes[edge]]
+            stays[sources[edge]] += moves[edge]
+            fastest = max(fastest, stays[sources[edge]])
+        if 0 < fastest <= _STIFF:
+            for edge in range(len(moves)):
+                moves[edge] /= fastest
+            for state in range(len(stays)):
+                stays[state] = 1 - stays[state] / fastest
+            masses = _uniformise(initial, sources, targets, moves, stays, fastest, classes)
+            for outcome, mass in enumerate(masses):
+                found[row, outcome] = mass
 
 
 @kernel

@@ -11,6 +11,21 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+from optiframe.reliability.numerics.compiling import listeners
+
+
+class _Telling(event.Listener):
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        for listener in listeners if module.startswith("optiframe.") else ():
+            listener(module.rpartition(".")[2].replace("_", " "))
+
+    def on_end(self, compiling: Any) -> None: ...
+
+
+event.register("numba:compile", _Telling())
 
 
 def _imported_names(source: bytes, module: list[str]) -> Iterator[list[str]]:

@@ -19,6 +19,7 @@ from optiframe.review.findings.front import Findings
 from optiframe.review.findings.front_view import Dimension, FrontView
 from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.stored import Stored
+from optiframe.review.wording import percentage_above
 
 _WIDE_FONTS = (
     "Noto Sans CJK SC",
@@ -99,6 +100,8 @@ def draw_front(stored: Stored, axes: Any) -> None:
         _frame(view, x, axes.xaxis, axes.set_xscale, axes.set_xlim, axes.axvline)
         _frame(view, y, axes.yaxis, axes.set_yscale, axes.set_ylim, axes.axhline)
         standing = "proven complete" if stored.manifest.proven else "best found"
+        if stored.manifest.gap:
+            standing = f"within {percentage_above(stored.manifest.gap)} of the best"
         axes.set_title(
             f"{stored.manifest.title} ({standing if len(front) else 'nothing feasible'})"
         )

@@ -17,10 +17,19 @@ from optiframe.fronts.choosing import has_knee, knee
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.review.findings.cautions import cautions
 from optiframe.review.stored import Record, Stored
-from optiframe.review.wording import cell_text, counted, is_blank, listed, metric_text, plain_number
+from optiframe.review.wording import (
+    cell_text,
+    counted,
+    is_blank,
+    listed,
+    metric_text,
+    percentage_above,
+    plain_number,
+)
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
 from optiframe.store.estimates import Reading
 
+RISK = "unreliability"
 _MOST_STEPS = 30
 _NOISE = 2.0  # standard errors of a difference
 
@@ -104,7 +113,11 @@ class Findings:
             f" at {counted(points, 'distinct point')}" if points < len(self.designs) else ""
         )
         if manifest.proven:
-            return f"The front is proven complete: {size}, and no other design is better."
+            return (
+                f"The front is proven complete: {size}, and no other design is better.{self._ties}"
+            )
+        if manifest.gap is not None:
+            return f"The front is not proven complete, but {self._gap}: {size}.{self._ties}"
         doubt = (
             f" It leaves out {counted(undecided, 'design')} that may be better, but could not be "
             "shown to meet the limits with 95% confidence."
@@ -113,6 +126,31 @@ class Findings:
             f"The front is the best found in {spent}, and is not proven complete: {size}."
             + doubt * bool(undecided)
         )
+
+    @property
+    def _gap(self) -> str:
+        manifest = self.stored.manifest
+        others = [each.metric.name for each in self.goal.objectives if each.source != RISK]
+        same = (
+            f" at the same {listed(others)}"
+            if others
+            else " within the limits" * bool(self.goal.constraints)
+        )
+        sure = manifest.gap_confidence or 1
+        return (
+            f"{f'with {sure:.0%} confidence ' * (sure < 1)}no design is more than "
+            f"{percentage_above(manifest.gap or 0)} safer{same}"
+        )
+
+    @property
+    def _ties(self) -> str:
+        """Where any run has listed every tie, so has the front."""
+        runs = [run for run in self.stored.runs if run.proven or run.floor]
+        unlisted = {run.unlisted_ties for run in runs}
+        if None in unlisted or not unlisted:
+            return ""
+        verb = "are" if "some" in unlisted else "may be"
+        return f" Further designs that tie with these {verb} left out."
 
     @cached_property
     def cautions(self) -> list[str]:

@@ -92,6 +92,8 @@ class Recorder:
             title=study.title,
             finished=False,
             proven=False,
+            gap=None,
+            gap_confidence=None,
             study=_resolved(study, stored.study.optimisers if stored else {}),
             study_file=file.name if file else None,
             inputs=stored.inputs if stored else {},
@@ -109,7 +111,7 @@ class Recorder:
                 )
                 for name, variable in study.task.space.items()
             ],
-            space_size=study.task.space.size,
+            space_size=study.evaluator.space.allowed_size,
             assumptions=[*model.file.assumptions, *model.problem.assumptions],
             runs=stored.runs if stored else [],
             has_results=bool(stored),
@@ -154,9 +156,14 @@ class Recorder:
         old, new = stored.study, self.manifest.study
         found += differences(old.question, new.question)
         for name, options in new.optimisers.items():
-            found += differences(
-                old.optimisers.get(name, options), options, f"the optimiser {name}"
-            )
+            earlier = old.optimisers.get(name, options)
+            if (
+                isinstance(known := earlier["options"], dict)
+                and earlier["class"] == options["class"]
+            ):
+                # An option that is newer than the results cannot have been changed.
+                earlier = earlier | {"options": options["options"] | known}
+            found += differences(earlier, options, f"the optimiser {name}")
         return found
 
     def refuse(self, changes: list[str]) -> None:
@@ -212,4 +219,6 @@ def _resolved(study: Study, earlier_optimisers: dict[str, dict[str, Any]]) -> St
         time_limit=study.file.time_limit,
         seeds=list(study.file.seeds),
         baselines=plain(study.file.baselines),
+        formulas=plain(study.file.formulas),
+        variable_constraints=[rule.text for rule in study.evaluator.space.rules],
     )

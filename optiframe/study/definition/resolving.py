@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,17 +14,19 @@ from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
-from optiframe.inputs.expressions import comparisons
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
 from optiframe.inputs.sections.uncertain import DistributionSection
 from optiframe.inputs.yaml_file import Document, Place
-from optiframe.optimisers.base import Optimiser, Task
+from optiframe.optimisers.base import Insight, Optimiser, Task
+from optiframe.reliability.design_space import Compiled
 from optiframe.store.columns import RESERVED
 from optiframe.study.definition.optimiser_options import make_optimiser
 from optiframe.study.definition.study_file import StudyFile
+from optiframe.study.derived.reading import AnyName
+from optiframe.study.derived.wrappers import kind_problem
 from optiframe.study.evaluator import Blueprint, Evaluator
-from optiframe.study.recipe import LoadedProblem, Recipe, read_document
+from optiframe.study.recipe import Additions, LoadedProblem, Recipe, read_document
 from optiframe.study.uncertainty.sampling import Sampling
 
 _AMERICAN = {"minimise": "minimize", "maximise": "maximize", "optimisers": "optimizers"}
@@ -123,17 +124,11 @@ def load_study(document: Document, overrides: Mapping[str, Any] | None = None) -
 
 def _metric(model: LoadedProblem, statistics: Mapping[str, Statistic], name: str) -> Metric:
     if name not in statistics:
-        return model.metric(name)
+        metric = model.metric(name)
+        return replace(metric, estimated=True) if name in model.derived.late else metric
     if statistics[name].kind == "probability":
         return Metric(name, estimated=True)
     return replace(model.metric(statistics[name].of), name=name, estimated=True, complement=None)
-
-
-class _AnyName(dict[str, None]):
-    """The metrics of a model that has not run yet: whatever looks like a name may be one."""
-
-    def __contains__(self, name: object) -> bool:
-        return bool(re.match(r"[^\W\d]", str(name)))
 
 
 class _Resolver:
@@ -197,9 +192,15 @@ class _Resolver:
             raise InputError(*in_file_order(self.faults))
         uncertain = bool(evaluator.sampler.uncertain)
         separable = None if uncertain else model.problem.separable
-        task = Task(
-            evaluator.space, goal, self.file.budget.evaluations, separable, statistics, uncertain
+        own = kind_problem(model.problem)
+        insight = Insight(
+            own if isinstance(own, Compiled) else None,
+            model.derived.formulas,
+            self.file.budget.seconds,
+            is_rebuilt=own is None,
         )
+        budget = self.file.budget.evaluations
+        task = Task(evaluator.space, goal, budget, separable, statistics, uncertain, None, insight)
         for index, (name, optimiser) in enumerate(optimisers.items()):
             with self._at("optimisers", index):
                 if reason := optimiser.refusal(task):
@@ -235,8 +236,11 @@ class _Resolver:
             self._check_uncertain(document)
         if self.file.samples:
             added["samples"] = self.file.samples.model_dump()
+        file, statistics = self.file, keys_of(self.document.data.get("statistics"))
         return Recipe(
-            replace(document, data=document.data | added), {**self.file.parameters, **overrides}
+            replace(document, data=document.data | added),
+            {**file.parameters, **overrides},
+            Additions(replace(self.document, data={}), file.formulas, file.constraints, statistics),
         )
 
     def _check_uncertain(self, problem: Document) -> None:
@@ -267,7 +271,7 @@ class _Resolver:
         self, model: LoadedProblem, statistics: Mapping[str, Any]
     ) -> dict[str, None]:
         names = dict.fromkeys([*(each.name for each in model.problem.metrics), *statistics])
-        return names if model.problem.lists_every_metric else _AnyName(names)
+        return names if model.problem.lists_every_metric else AnyName(names)
 
     def _statistics(self, model: LoadedProblem) -> dict[str, Statistic]:
         found = {}
@@ -283,11 +287,14 @@ class _Resolver:
 
     def _goal(self, model: LoadedProblem, statistics: Mapping[str, Statistic]) -> Goal:
         given = self.document.data.get("statistics")
-        known = self._known_metrics(model, given if isinstance(given, dict) else {})
+        known = self._known_metrics(model, dict.fromkeys([*keys_of(given), *self.file.formulas]))
         objectives, constraints = [], []
         for key, names in (("minimise", self.file.minimise), ("maximise", self.file.maximise)):
             for index, name in enumerate(names):
                 with self._at(key, index) as place:
+                    if name not in known and name in model.problem.space:
+                        hint = f"name it in a formula, as in 'formulas: {{aim: {name}}}'"
+                        raise ValueError(f"'{name}' is a variable, not a metric; {hint}")
                     if name not in known:
                         raise ValueError(unknown("metric", name, known))
                     if name in self.named:
@@ -296,13 +303,10 @@ class _Resolver:
                     objectives.append(
                         Objective(_metric(model, statistics, name), key == "maximise")
                     )
-        for index, text in enumerate(self.file.constraints):
-            with self._at("constraints", index) as place:
-                for name, relation, limit in comparisons(text, known, model.source.parameters):
-                    self.named.setdefault(name, place)
-                    constraints.append(
-                        Constraint(_metric(model, statistics, name), relation, limit)
-                    )
+        self.faults += model.derived.faults
+        for name, relation, limit, document, place in model.derived.limits:
+            self.named.setdefault(name, place if document.file == self.document.file else ())
+            constraints.append(Constraint(_metric(model, statistics, name), relation, limit))
         return Goal(tuple(objectives), tuple(constraints))
 
     def _baselines(self, model: LoadedProblem) -> dict[str, Floats]:

@@ -128,8 +128,11 @@ class StudyFile(Section):
     maximise: Names = spelt("maximise", "maximize", default=[])
     """The metrics to make large."""
     constraints: Names = []
-    """Limits on metrics, such as `cost <= 1400`. A limit may be an expression of parameters. One on
-    an estimate must be met with confidence."""
+    """Limits such as `cost <= 1400`. Either side is an expression. One on an estimate must be met
+    with confidence, and a design that breaks one on variables alone is never evaluated."""
+    formulas: dict[str, Any] = {}
+    """Further metrics by name, each an expression of metrics, statistics, variables, parameters and
+    earlier formulas."""
     optimisers: Annotated[list[OptimiserSection], OneOrMore, Field(min_length=1)] = spelt(
         "optimisers", "optimizers", default=[OptimiserSection(name="auto")]
     )

@@ -115,7 +115,7 @@ class Finals:
                 each.kind == "quantile" and not has_tail
             ):
                 continue
-            if name in limited or ((has_tail or is_skewed) and not sampler.rebuilt):
+            if name in limited or ((has_tail or is_skewed) and not sampler.is_costly):
                 names.append(name)
         count = sampler.count(final=True)
         if not self._has_noisy_limit:

@@ -26,6 +26,7 @@ from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluator import Job
 from optiframe.study.publishing.design_exhibits import describe, design_exhibits
 from optiframe.study.publishing.finals import Finals, Verdict
+from optiframe.study.publishing.gaps import stated_gap
 from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import Finalists, is_exact
 
@@ -65,6 +66,10 @@ class Publisher:
         }
         manifest.proven = is_exact(columns, self._goal) and any(
             run.is_exact and record.proven for run, record in zip(runs, manifest.runs, strict=True)
+        )
+        floors = (record.floor for record in manifest.runs if record.floor)
+        manifest.gap, manifest.gap_confidence = (
+            (0.0, 1.0) if manifest.proven else stated_gap(floors, take(columns, front), self._goal)
         )
         manifest.nearest_miss = None if len(front) else self._describe_miss(verdict)
         manifest.undecided, manifest.final_seed = verdict.undecided, self._seed

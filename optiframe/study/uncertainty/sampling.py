@@ -68,9 +68,10 @@ class Sampler:
         self.uncertain = {**model.source.uncertain, **model.problem.uncertain}
         self.rebuilt = [name for name in self.uncertain if name not in model.problem.uncertain]
         self._problems: dict[tuple[float, ...], Problem] = {}
+        self.is_costly = bool(self.rebuilt) or model.problem.is_costly_to_sample
         asked = model.file.samples
-        self._search = asked.search or (64 if self.rebuilt else 256)
-        self._final = asked.final or self._search * (8 if self.rebuilt else 32)
+        self._search = asked.search or (64 if self.is_costly else 256)
+        self._final = asked.final or self._search * (8 if self.is_costly else 32)
 
     @cached_property
     def dependence(self) -> Mapping[str, bool]:

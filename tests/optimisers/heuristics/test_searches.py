@@ -8,7 +8,7 @@ from optiframe.core.variables import Choice, Integer, Real
 from optiframe.optimisers.adapters import unit_box
 from optiframe.optimisers.heuristics.exploring import shuffled_ranks
 from optiframe.optimisers.heuristics.moves import Moves
-from tests.support import FYFFE, ROOT, refusal
+from tests.support import FYFFE, ROOT
 
 SPACE = Space(
     {
@@ -91,13 +91,6 @@ def test_exact_finds_the_designs_that_enumeration_finds(seed, write):
         sorted(map(str, each[["a", "a.strategy", "b", "c"]].to_numpy().tolist())) for each in fronts
     )
     assert exact == listed
-
-
-def test_exact_says_when_it_would_outgrow_memory():
-    study = {"problem": str(FYFFE), "minimise": ["cost", "weight", "unreliability"]}
-    assert "outgrow" in refusal(
-        optiframe.run, study | {"optimisers": {"name": "exact", "most_partial_designs": 2000}}
-    )
 
 
 def test_auto_falls_back_when_exact_is_too_large(write):

@@ -18,7 +18,11 @@ from optiframe.reliability.faulttree.gates.state_space import (
 )
 from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.lifetimes import Erlang
-from optiframe.reliability.markov.ctmc import Chain, outcome_probabilities
+from optiframe.reliability.markov.ctmc import (
+    Chain,
+    many_outcome_probabilities,
+    outcome_probabilities,
+)
 from optiframe.reliability.numerics.cache import SizedCache
 from optiframe.reliability.numerics.limits import TooLarge
 
@@ -52,15 +56,15 @@ class MarkovModule:
         self._graph, self.outputs = graph, outputs
         self._nodes = graph.closure(outputs)
         self._most_states = most_states
-        self._ageing = [
+        self.ageing = [
             n for n in self._nodes if graph.kinds[n] == g.EVENT and n not in graph.ageless
         ]
-        phases = {node: self._erlang(node, events).phases for node in self._ageing}
+        phases = {node: self._erlang(node, events).phases for node in self.ageing}
         negated = graph.negated(self._nodes)
         self._packed = pack(graph, self._nodes, outputs, phases)
         self._traits = (
             np.array(list(phases.values()), np.int32),
-            np.array([graph.pace(node, events) == 0 for node in self._ageing], bool),
+            np.array([graph.pace(node, events) == 0 for node in self.ageing], bool),
             np.array([node in negated for node in self._nodes], bool),
         )
         self._key = (
@@ -88,10 +92,16 @@ class MarkovModule:
 
     def probabilities(self, events: Mapping[str, Event], time: float) -> Floats:
         """The probability of each of the chain's `outcomes` at `time`."""
-        awake = np.array([self._erlang(node, events).rate for node in self._ageing])
-        dormant = awake * [self._graph.pace(node, events) for node in self._ageing]
+        awake = np.array([self._erlang(node, events).rate for node in self.ageing])
+        dormant = awake * [self._graph.pace(node, events) for node in self.ageing]
         exposures = np.column_stack([awake, dormant]).ravel() * time
         return outcome_probabilities(self.chain(events, time), exposures)
+
+    def many_probabilities(self, events: Mapping[str, Event], time: float, rates: Floats) -> Floats:
+        """Shaped (outcomes, rows), for rows of other `rates` of the `ageing` events."""
+        dormant = rates * [self._graph.pace(node, events) for node in self.ageing]
+        exposures = np.stack([rates, dormant], axis=2).reshape(len(rates), -1) * time
+        return many_outcome_probabilities(self.chain(events, time), exposures)
 
     def _explore(self, heads: Floats) -> Chain | None:
         phases, cold, negated = self._traits

@@ -38,9 +38,13 @@ class ChainPart:
     states: int
 
     def probabilities(self, events: Mapping[str, Event], time: float) -> Floats:
-        masses = self.module.probabilities(events, time)
-        rest = np.cumsum(masses[::-1])[::-1]
-        pairs = np.column_stack([masses[:-1], rest[1:]])
+        return self.given_none_earlier(self.module.probabilities(events, time))
+
+    @staticmethod
+    def given_none_earlier(masses: Floats) -> Floats:
+        """The variables' probabilities from the outcomes', which lie along the first axis."""
+        rest = np.cumsum(masses[::-1], axis=0)[::-1]
+        pairs = np.stack([masses[:-1], rest[1:]], axis=1)
         return np.divide(pairs, rest[:-1, None], out=pairs * 0 + 0.5, where=rest[:-1, None] > 0)
 
 

@@ -23,10 +23,20 @@ _TIMED = {
 }
 
 
-def lower(tree: FaultTree, *, every_node: bool = False, order: int = g.TOGETHER) -> Graph:
+def lower(
+    tree: FaultTree,
+    *,
+    every_node: bool = False,
+    order: int = g.TOGETHER,
+    instead: Sequence[str] | None = None,
+) -> Graph:
     """With `every_node`, each gate keeps a node of its own in `node_of`; otherwise only the top
-    keeps its meaning."""
-    return _Lowering(tree, every_node, order).run()
+    keeps its meaning. With `instead`, the graph's top is the OR of those nodes under the tree's."""
+    lowering = _Lowering(tree, every_node or instead is not None, order)
+    graph = lowering.run()
+    if instead is not None:
+        graph.top = lowering.node(lowering.any_of([lowering.done[name] for name in instead]))
+    return graph
 
 
 class _Lowering(Builder):

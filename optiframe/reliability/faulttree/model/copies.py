@@ -182,7 +182,7 @@ def own_nodes(found: Definitions, name: str) -> dict[str, None]:
     tree = _as_written(found)
     inside = tree.below([name])
     within = set(inside)
-    live = tree.below([tree.top, *tree.rules])
+    live = tree.below([tree.top, *tree.rules]) if len(inside) > 1 else []
     # The gate that frees a common cause from a seq goes with that cause.
     freeing = {
         rule.inputs[0]: rule.inputs[-1]
@@ -202,7 +202,7 @@ def own_nodes(found: Definitions, name: str) -> dict[str, None]:
 def _remove(found: Definitions, tree: FaultTree, name: str, own: Collection[str]) -> None:
     """The originals make way for their copies, and so do idle gates that still refer to them."""
     gone = {node for node in own if node != name}
-    for node in tree.below(tree.gates):
+    for node in tree.below(tree.gates) if gone else ():
         if node != name and node not in tree.rules and not gone.isdisjoint(tree.inputs(node)):
             gone.add(node)
     for node in gone:

@@ -14,10 +14,11 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from optiframe.core.arrays import Floats
+from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.faulttree.monte_carlo.blocks import BLOCK
 from optiframe.reliability.faulttree.monte_carlo.guided import GuidedSampler
 from optiframe.reliability.faulttree.monte_carlo.importance_sampling import ImportanceSampler
@@ -59,9 +60,9 @@ class Effort:
         numbers = _MOST_NUMBERS * max(self.trials // _USUAL_TRIALS, 1)
         return max(numbers // max(work, 1) // BLOCK * BLOCK, _LEAST_TRIALS)
 
-    def failures_needed(self, share: float) -> float:
+    def failures_needed(self, share: Any) -> Any:
         """Where that share of the trials fails."""
-        return max((1 - share) / self.relative_error**2, _LEAST_FAILURES)
+        return np.maximum((1 - share) / self.relative_error**2, _LEAST_FAILURES)
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,18 @@ class _Count:
             # An error of a third of the bound says that no failure was seen.
             error = self.at_most / (2 if self.failures else 3)
             return Simulated(self.at_most, error, method, is_bound=True)
-        # Few survivors, or none, say little of their own spread (Agresti and Coull, 1998).
-        share = min(self.share, 1 - 0.5 / self.trials)
-        variance = share * min(1 - self.share + 2 / self.trials, 1) / self.trials
-        return Simulated(share * self.ceiling, math.sqrt(variance) * self.ceiling, method)
+        share, error = map(float, share_and_error(np.array(self.failures), self.trials))
+        return Simulated(share * self.ceiling, error * self.ceiling, method)
 
     def contradicts(self, value: float) -> bool:
         expected = value / self.ceiling * self.trials
         return abs(math.sqrt(self.failures) - math.sqrt(expected)) > 2.5 + 0.05 * expected**0.5
+
+
+def share_and_error(failures: Array, trials: int) -> tuple[Floats, Floats]:
+    """Few survivors, or none, say little of their own spread (Agresti and Coull, 1998)."""
+    share = np.minimum(failures / trials, 1 - 0.5 / trials)
+    return share, np.sqrt(share * np.minimum(1 - failures / trials + 2 / trials, 1) / trials)
 
 
 def estimate_plainly(simulator: Simulator, seed: object, effort: Effort) -> Simulated | None:

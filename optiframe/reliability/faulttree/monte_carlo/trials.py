@@ -45,8 +45,11 @@ class Leaf(NamedTuple):
             lives[fails] = 0
         return lives
 
-    def draw(self, seed: object, time: float, start: int, count: int) -> Array:
+    def draw(
+        self, seed: object, time: float, start: int, count: int, only: Array | None = None
+    ) -> Array:
         numbers = uniforms(np.array([stream_key(seed, self.name)]), start, count)[0]
+        numbers = numbers if only is None or len(only) == count else numbers[only]
         fails = numbers < self.probabilities(time)[0]
         return self.lives(fails, numbers[fails], time)
 

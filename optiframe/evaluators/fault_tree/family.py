@@ -1,0 +1,123 @@
+"""Each design's fault tree, or any part of it, from a file's choices and copies."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from optiframe.core.errors import Fault
+from optiframe.evaluators.fault_tree.components import Expander
+from optiframe.evaluators.fault_tree.live import Inputs, Live
+from optiframe.evaluators.fault_tree.sections import CopiesSection, EventSection, FaultTreeFile
+from optiframe.reliability.faulttree.model.alternatives import Alternatives
+from optiframe.reliability.faulttree.model.copies import Copies, replicate
+from optiframe.reliability.faulttree.model.definitions import Definitions
+from optiframe.reliability.faulttree.model.tree import Event, Gate
+
+Values = Mapping[str, Any]
+_SHAPING = ("copies", "needed", "dormancy", "beta")
+
+
+class Family:
+    """Methods take the `values` of variables and uncertain inputs, and raise ValueError."""
+
+    def __init__(self, file: FaultTreeFile, imported: Definitions, inputs: Inputs) -> None:
+        self.inputs, self.redundancy = inputs, file.redundancy
+        expander = Expander(inputs, file.components)
+        self.base = imported
+        self.base.update(expander.expand(file, ()))
+        self.options = {
+            choice: {
+                label: expander.expand(option, ("choices", choice, label))
+                for label, option in options.items()
+            }
+            for choice, options in file.choices.items()
+        }
+        self.faults: list[Fault] = expander.faults
+        self.live = expander.live
+        self.live_copies = {
+            name: live
+            for name in file.redundancy
+            if (live := inputs.live(("redundancy", name), CopiesSection, _SHAPING))
+        }
+
+    @cached_property
+    def alternatives(self) -> Alternatives:
+        copied = {name: "standby" in each.mode for name, each in self.redundancy.items()}
+        sleepy = [
+            name
+            for name, layers in self.live.items()
+            if any(each.reads("dormancy", "dorm") for each in layers.values())
+        ]
+        return Alternatives(self.base, self.options, copied, self.live.keys(), sleepy)
+
+    def counts_by_expression(self, name: str) -> bool:
+        return name in self.live_copies and bool(self.live_copies[name].reads("copies"))
+
+    def entry_inputs(self, name: str) -> list[str]:
+        """What the copies of that node depend on."""
+        found = [] if self.counts_by_expression(name) else [f"{name}.copies"]
+        found += [f"{name}.mode"] * (len(set(self.redundancy[name].mode)) > 1)
+        return [*found, *(self.live_copies[name].names if name in self.live_copies else ())]
+
+    def copies(self, name: str, values: Values) -> Copies:
+        group = self.redundancy[name]
+        if name in self.live_copies:
+            group = self.live_copies[name].at(values)
+        count = group.copies[0] if self.counts_by_expression(name) else values[f"{name}.copies"]
+        mode = values.get(f"{name}.mode") or group.mode[0]
+        if count < group.needed:
+            raise ValueError(f"'{name}' needs {group.needed} copies, and has {count}")
+        return Copies(count, group.needed, mode == "standby", group.dormancy, group.beta)
+
+    def layer_of(self, name: str, values: Values) -> tuple[tuple[str, ...], Definitions]:
+        """The last chosen option that defines it, or else the base."""
+        for choice in reversed(self.alternatives.choices.get(name, ())):
+            if name in (option := self.options[choice][values[choice]]).places:
+                return (choice, values[choice]), option
+        return (), self.base
+
+    def live_version(self, name: str, values: Values) -> Live[Any] | None:
+        return self.live[name].get(self.layer_of(name, values)[0]) if name in self.live else None
+
+    def chosen(
+        self, values: Values, names: Iterable[str] | None = None, frozen: Collection[str] = ()
+    ) -> Definitions:
+        """Without copies. With `names`, only those. The `frozen` keep their default numbers."""
+        if names is None:
+            found = self.base.copy()
+            for choice, options in self.options.items():
+                found.update(options[values[choice]])
+            names = self.live
+        else:
+            found, names = Definitions(), list(names)
+            for name in names:
+                if name in (layer := self.layer_of(name, values)[1]).places:
+                    found.define(
+                        name, layer.events.get(name) or layer.gates[name], layer.places[name]
+                    )
+        for name in names:
+            if name not in frozen and (live := self.live_version(name, values)):
+                found.define(
+                    name, _node(live.at(values), found.gates.get(name)), found.places[name]
+                )
+        return found
+
+    def with_copies(
+        self, found: Definitions, values: Values, names: Collection[str]
+    ) -> Definitions:
+        """Those of the entries `names`, innermost first."""
+        if len(names) > 1:
+            names = [name for name in found.tree().below(names) if name in names]
+        for name in names:
+            if name in found.places:  # one that this design does not use may have gone
+                replicate(found, name, self.copies(name, values))
+        return found
+
+
+def _node(section: Any, wired: Gate | None) -> Event | Gate:
+    if isinstance(section, EventSection):
+        return section.event()
+    assert wired
+    return wired._replace(value=section.gate().value)

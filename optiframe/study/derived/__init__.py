@@ -1,0 +1,1 @@
+"""What any kind of problem may add: variables, formulas and constraints."""
