@@ -1,10 +1,11 @@
-"""Finding out which files a model depends on, by tracking_files what it reads."""
+"""Finding out which files a model depends on, by watching what it reads."""
 
 from __future__ import annotations
 
 import importlib.util
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -15,7 +16,8 @@ _trackers: list[FileTracker] = []
 
 
 class FileTracker:
-    """The files read through optiframe's readers, and those that Python code opens in `folders`.
+    """The files read through optiframe's readers, and those that Python code opens in `folders`,
+    or close by.
 
     A file that is also written, such as a log or a cache, is not an input.
     """
@@ -23,6 +25,7 @@ class FileTracker:
     def __init__(self, folders: set[Path]) -> None:
         self.folders = folders
         self.declared: set[Path] = set()
+        self._began = time.time()
         self._read: set[str] = set()
         self._written: set[str] = set()
 
@@ -50,7 +53,18 @@ class FileTracker:
         )
         nearby = any(path.is_relative_to(folder) for folder in self.folders)
         cached = "__pycache__" in path.parts
-        return nearby and not installed and not cached and path.is_file()
+        if installed or cached or not path.is_file():
+            return False
+        return nearby or self._is_close_by(path)
+
+    def _is_close_by(self, path: Path) -> bool:
+        """Such as `../data/rates.csv`; not a setting, a library, or a program's fresh output."""
+        homes = [home for folder in self.folders for home in folder.parents[:-1][:2]]
+        ways = [path.relative_to(home).parts for home in homes if path.is_relative_to(home)]
+        is_plain = any(
+            all(n[0] != "." and not n.endswith("-packages") for n in way) for way in ways
+        )
+        return is_plain and path.stat().st_mtime <= self._began
 
 
 @contextmanager

@@ -26,6 +26,8 @@ from optiframe.reliability.hybrid.model.diagnosis import PlantFault, catching_ra
 from optiframe.reliability.hybrid.monte_carlo.checks import Findings
 from optiframe.reliability.hybrid.monte_carlo.importance_map import Advice
 from optiframe.reliability.hybrid.monte_carlo.rounds import Abandoned, Plan, Simulation
+from optiframe.reliability.hybrid.process.schedules import with_step_for_the_clock
+from optiframe.reliability.hybrid.steering import with_blind_outcomes_flagged
 from optiframe.reliability.numerics.random_streams import stream_key
 
 
@@ -86,7 +88,10 @@ class DynamicProblem(PlantProblem):
                 errors[row] = result
             else:
                 is_sample = context.streams is not None
-                found[row] = estimates(self.description, values, result[0], is_sample=is_sample)
+                findings = result[0]
+                if self._dynamic.estimator != "plain":
+                    findings = with_blind_outcomes_flagged(self.description, values, findings)
+                found[row] = estimates(self.description, values, findings, is_sample=is_sample)
                 solvers[row] = f"{estimator} estimator, {result[1]:,} histories"
         value, error, method, warning = (
             np.array([each[field] for each in found], kind).reshape(-1, len(self.metrics)).T
@@ -111,7 +116,11 @@ class DynamicProblem(PlantProblem):
         file = self._dynamic
         m = self.plant.layout(values["mission_time"], file.tolerance, file.longest_step)
         p = np.array(list(values.values()))
-        return Simulation(plan, m, p, self.plant.starts(m, values), key, stopped)
+        starts, chances = self.plant.starts(m, values)
+        if self.plant.reads_the_clock and not file.longest_step:
+            with catching_raised():  # it looks at states that a history may never reach
+                m = with_step_for_the_clock(m, p, starts[chances.argmax()])
+        return Simulation(plan, m, p, (starts, chances), key, stopped)
 
     @cached_property
     def _advice(self) -> Advice | None:
@@ -137,20 +146,24 @@ class DynamicProblem(PlantProblem):
             ThreadPoolExecutor(workers) as leaders,  # they only wait for rounds to finish
         ):
             try:
-                futures = []
-                for row, values in enumerate(rows):
-                    stream = None if context.streams is None else int(context.streams[row])
-                    simulation = self._simulation(
+                streams = (
+                    [None] * len(rows) if context.streams is None else context.streams.tolist()
+                )
+                simulations = [
+                    self._simulation(
                         plan,
                         values,
                         stream_key(context.seed, stream),
                         lambda: over.is_set() or bool(raised),
                     )
-                    futures.append(
-                        leaders.submit(simulation.in_rounds, threads)
-                        if stream is None
-                        else threads.submit(simulation.in_one_run, advice)
-                    )
+                    for values, stream in zip(rows, streams, strict=True)
+                ]
+                futures = [
+                    leaders.submit(each.in_rounds, threads)
+                    if context.streams is None
+                    else threads.submit(each.in_one_run, advice)
+                    for each in simulations
+                ]
                 for values, future in zip(rows, futures, strict=True):
                     try:
                         results.append(future.result())

@@ -8,6 +8,8 @@ import linecache
 import os
 import sys
 import traceback
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,10 +21,21 @@ from optiframe.inputs.text import read_text
 
 _PACKAGE = Path(__file__).parents[2]
 
-#: The folder on the import path, and the modules that were loaded from each model's folder.
-_folder_on_path: list[Path] = []
-_set_aside: dict[Path, dict[str, ModuleType]] = {}
-_imported_before: set[str] = set()
+
+@dataclass
+class _Surroundings:
+    """What a model's code imports from: its folder, and any that it adds to the import path. Its
+    own `modules` are kept here while another model is in use, and those of the same names that it
+    has `displaced` while it is."""
+
+    paths: list[str]
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+    displaced: dict[str, ModuleType] = field(default_factory=dict)
+    imported_before: set[str] = field(default_factory=set)
+
+
+_entered: list[Path] = []
+_surroundings: dict[Path, _Surroundings] = {}
 
 
 def load_object(reference: str, folder: Path) -> Any:
@@ -71,6 +84,8 @@ def _load_file(given: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
+    own, paths, was_off = _surroundings[path.parent], Counter(sys.path), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # it would pass for current after a quick edit of the same size
     try:
         exec(compile(text, path, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
@@ -78,41 +93,78 @@ def _load_file(given: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         raise InputError(Fault(f"stopped with {describe_exception(error)}", given)) from None
     finally:
-        for neighbour in _neighbours(path.parent).values():
-            depend_on(Path(neighbour.__file__ or ""))
+        sys.dont_write_bytecode = was_off
+        for added in (Counter(sys.path) - paths).elements():
+            if added in own.paths:
+                sys.path.remove(added)
+            elif is_users_file(f"{added}{os.sep}.py"):
+                own.paths.append(added)
+        for neighbour in _imported_from(own).values():
+            if file := getattr(neighbour, "__file__", None):
+                depend_on(Path(file))
     return module
 
 
 def entered_folder() -> Path | None:
-    return next(iter(_folder_on_path), None)
+    return next(iter(_entered), None)
 
 
 def enter_folder(folder: Path, *, afresh: bool = False) -> None:
     """Let a model import the modules beside it, now or when it is called, and not another model's
     of the same name. With `afresh`, they are read again."""
-    if _folder_on_path == [folder] and not afresh:
+    if _entered == [folder] and not afresh:
         return
-    for earlier in _folder_on_path:
-        _set_aside[earlier] = _neighbours(earlier)
-        for name in _set_aside[earlier]:
-            del sys.modules[name]
-        if str(earlier) in sys.path:
-            sys.path.remove(str(earlier))
-    own = _set_aside.pop(folder, {})
-    sys.modules.update({} if afresh else own)
-    _folder_on_path[:] = [folder]
-    _imported_before.clear()
-    _imported_before.update(sys.modules.keys() - own.keys())
-    sys.path.insert(0, str(folder))
+    for earlier in _entered:
+        _leave(_surroundings[earlier])
+    own = _surroundings.setdefault(folder, _Surroundings([str(folder)]))
+    if afresh:
+        own.modules = {}
+    rivals = {name for name in list(sys.modules) if "." not in name and _is_rival(name, folder)}
+    rivals.update(own.modules)
+    names = [name for name in sys.modules if name.partition(".")[0] in rivals]
+    own.displaced = {name: sys.modules.pop(name) for name in names}
+    own.imported_before = set(sys.modules)
+    sys.modules.update(own.modules)
+    sys.path[:0] = own.paths
+    _entered[:] = [folder]
     importlib.invalidate_caches()
 
 
-def _neighbours(folder: Path) -> dict[str, ModuleType]:
-    """Those that were imported from it since it was entered."""
-    found = {}
-    for name in sys.modules.keys() - _imported_before:
-        file = getattr(sys.modules.get(name), "__file__", None)
-        top = folder / name.partition(".")[0]
-        if file and top != _PACKAGE and (file == f"{top}.py" or file.startswith(f"{top}{os.sep}")):
-            found[name] = sys.modules[name]
+def _leave(own: _Surroundings) -> None:
+    own.modules = _imported_from(own)
+    for name in own.modules:
+        del sys.modules[name]
+    sys.modules.update(own.displaced)
+    for path in own.paths:
+        if path in sys.path:
+            sys.path.remove(path)
+
+
+def _is_rival(name: str, folder: Path) -> bool:
+    """Whether a user's module from elsewhere would be taken for the folder's own."""
+    file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+    if not isinstance(file, str) or name == "__main__" or not is_users_file(file):
+        return False
+    own = [folder / f"{name}.py", folder / name / "__init__.py"]
+    return any(each.is_file() for each in own) and Path(file).resolve() not in own
+
+
+def _imported_from(own: _Surroundings) -> dict[str, ModuleType]:
+    """Since they were entered. A package with no `__init__.py` has folders in place of a file."""
+    found, homes = {}, [Path(each).resolve() for each in own.paths]
+    for name in sys.modules.keys() - own.imported_before:
+        given = getattr(module := sys.modules.get(name), "__dict__", {})
+        tops = [top for home in homes if (top := home / name.partition(".")[0]) != _PACKAGE]
+        file = given.get("__file__")
+        places = [file] if file else list(given.get("__path__") or ())
+        starts = tuple(f"{top}{end}" for top in tops for end in (".py", os.sep))
+        if module and any(_is_under(str(each), starts) for each in places):
+            found[name] = module
     return found
+
+
+def _is_under(place: str, starts: tuple[str, ...]) -> bool:
+    """As it is written, or once any `..` and links in it are followed."""
+    if place.startswith(starts):
+        return True
+    return "site-packages" not in place and f"{Path(place).resolve()}{os.sep}".startswith(starts)

@@ -131,3 +131,47 @@ def test_a_risk_of_zero_does_not_move_the_knee():
         "variables": {"n": {"integer": [0, 7]}},
     }
     assert optiframe.run({"problem": problem, "minimise": ["cost", "risk"]}).choose()["n"] == 2
+
+
+ON_THE_PATH = (
+    "import os, sys\nsys.path.insert(0, os.path.join(os.path.dirname(__file__), '{}'))\n"
+    "import prices\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("place", "imports"),
+    [
+        ("model/data", "from data import prices\n"),
+        ("model/lib", ON_THE_PATH.format("lib")),
+        ("common", ON_THE_PATH.format("../common")),
+    ],
+)
+def test_no_helper_is_stale_wherever_it_lies(write, monkeypatch, tmp_path, place, imports):
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    for folder, value in (("a", 1), ("b", 2), ("a", 3)):
+        write(f"{folder}/{place}/prices.py", f"VALUE = {value}")
+        write(f"{folder}/model/model.py", f"{imports}def f(): return {{'cost': prices.VALUE}}")
+        problem = write(f"{folder}/model/p.yaml", "function: model.py:f")
+        assert optiframe.evaluate(problem).metrics["cost"].value == value
+
+
+def test_a_helper_outranks_the_callers_module_of_that_name(write, monkeypatch):
+    monkeypatch.syspath_prepend(write("mine/rival.py", "VALUE = 1").parent)
+    mine = __import__("rival")
+    write("model/rival.py", "VALUE = 2")
+    write("model/model.py", "import rival\ndef f(): return {'cost': rival.VALUE}")
+    problem = write("model/p.yaml", "function: model.py:f")
+    assert optiframe.evaluate(problem).metrics["cost"].value == 2 != mine.VALUE
+
+
+def test_a_table_beside_the_models_folder_is_one_of_its_files(write, tmp_path):
+    table = write("data/costs.txt", "1 2 3 4")
+    code = f"def f(n): return {{'cost': float(open({str(table)!r}).read().split()[n])}}"
+    write("model/model.py", code)
+    problem = write("model/p.yaml", "function: model.py:f\nvariables: {n: {integer: [0, 3]}}")
+    study = {"problem": str(problem), "minimise": "cost"}
+    optiframe.run(study, out=tmp_path / "out")
+    write("data/costs.txt", "1 2 3 4 5")
+    with pytest.raises(optiframe.OptiframeError, match=r"costs\.txt"):
+        optiframe.run(study, out=tmp_path / "out")

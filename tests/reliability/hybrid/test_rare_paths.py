@@ -241,3 +241,36 @@ def test_endless_switching_is_named_though_its_demands_may_fail(estimator):
 
     with pytest.raises(optiframe.OptiframeError, match="endless switching"):
         solved(plant, estimator=estimator)
+
+
+def test_a_daily_shift_is_not_stepped_over():
+    plant = Plant(components={"a": Part.UP}, process={"u": 0.0})
+
+    def breaks(t, x, s, p):
+        s.a = Part.DOWN
+
+    @plant.when(lambda t, x, s, p: t % 0.25 > 0.22, fails=2e-3, otherwise=breaks)
+    def begin(t, x, s, p):
+        x.u = 0.0
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return s.a == Part.DOWN
+
+    found = solved(plant, estimator="plain", histories={"final": 1024})["lost"]
+    assert is_right(found, 1 - (1 - 2e-3) ** 400, 0.05)
+
+
+def test_a_rare_yes_or_no_on_a_stock_draws_a_warning():
+    plant = Plant(components={"wall": Part.UP}, process={"stock": 1000.0})
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.wall_down = 1e-9
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return x.stock < 0 or s.wall == Part.DOWN
+
+    with pytest.warns(optiframe.OptiframeWarning, match="limit - x.stock"):
+        solved(plant, histories={"final": 64})

@@ -153,7 +153,7 @@ class CompiledPlant:
         return fault_in(function, cause, int(lines[0]) if lines else None)
 
     @cached_property
-    def _reads_the_clock(self) -> bool:
+    def reads_the_clock(self) -> bool:
         """What depends on the time itself can change with no warning from the process."""
         parts = [
             each for name, each in self.plant.parts.items() if name not in ("start", "figures")
@@ -178,7 +178,7 @@ class CompiledPlant:
             ready_at + len(self.triggers),
             float(mission_time),
             float(tolerance),
-            float(longest_step or mission_time / (500 if self._reads_the_clock else 20)),
+            float(longest_step or mission_time / (500 if self.reads_the_clock else 20)),
         )
 
     def starts(self, m: Compiled, values: Mapping[str, float]) -> tuple[Floats, Floats]:
