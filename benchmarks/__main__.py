@@ -9,6 +9,7 @@ NAMES = (
     "paper",
     "trees",
     "proofs",
+    "repair",
     "optimisers",
     "dynamic",
     "cooler",

@@ -25,9 +25,10 @@ def scram(path: Path) -> None:
 def afresh(path: Path, mission_time: float) -> float:
     """Reading the file included."""
     solver.forget()
+    name = "final_unavailability"  # the peers' number, with or without repair
     return (
-        optiframe.evaluate(path, None, {"mission_time": mission_time})
-        .metrics["unreliability"]
+        optiframe.evaluate(path, None, {"mission_time": mission_time}, metrics=[name])
+        .metrics[name]
         .value
     )
 

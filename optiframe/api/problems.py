@@ -34,7 +34,8 @@ class Value:
     Attributes:
         value: The number.
         standard_error: Its sampling error; 0 if it is exact.
-        method: "exact", "simulation", or "upper_bound": a 95% bound, where no failure was seen.
+        method: "exact", "simulation", "upper_bound" (a 95% bound, where no failure was seen), or
+            "bounded" (the error is a bound on what a Markov chain left out).
         solver: How it was found, in words; it may be empty.
         unit: Its label; it may be empty.
         warning: Why the value may be further out than its error; otherwise empty.
@@ -104,7 +105,8 @@ def load_evaluator(given: Given, parameters: Mapping[str, Any]) -> tuple[Evaluat
 def wanted_metrics(evaluator: Evaluator, names: Sequence[str] | None) -> frozenset[str] | None:
     if not names:
         return None
-    names, known = [names] if isinstance(names, str) else names, evaluator.metric_names
+    names = [names] if isinstance(names, str) else names
+    known = [*evaluator.metric_names, *(each.name for each in evaluator.model.problem.on_request)]
     if evaluator.model.problem.lists_every_metric and (odd := [n for n in names if n not in known]):
         raise InputError(*(unknown("metric", name, known) for name in odd))
     return frozenset(names)

@@ -15,6 +15,7 @@ from optiframe.core.arrays import Array, Floats
 EXACT = "exact"
 SIMULATION = "simulation"
 UPPER_BOUND = "upper_bound"  # simulated with no failure seen: the value is a 95% upper bound
+BOUNDED = "bounded"  # from a Markov chain that was cut off: the error is a bound, not a sample's
 
 Scale = Literal["linear", "log", "log_complement"]
 
@@ -74,7 +75,8 @@ class Estimate:
     Args:
         value: The numbers.
         standard_error: Their sampling errors.
-        method: "exact", "simulation", or "upper_bound" for a 95% bound where no failure was seen.
+        method: "exact", "simulation", "upper_bound" for a 95% bound where no failure was seen, or
+            "bounded" where the error is a bound on what was left out.
         solver: How the value was found, in a few words, such as "Markov chain".
         warning: Why the standard error may be too small to trust; otherwise empty.
     """

@@ -69,6 +69,7 @@ class Problem(ABC):
     Attributes:
         space: The variables.
         metrics: A `Metric` for each that it gives.
+        on_request: Further metrics, which it gives only where `Context.metrics` names them.
         lists_every_metric: False if it learns its metrics only by evaluating.
         assumptions: Sentences for the report.
         uncertain: The distribution of each input that `evaluate` reads from `Context.inputs`.
@@ -81,6 +82,7 @@ class Problem(ABC):
 
     space: Space
     metrics: Sequence[Metric]
+    on_request: Sequence[Metric] = ()
     lists_every_metric: bool = True
     assumptions: Sequence[str] = ()
     uncertain: Mapping[str, Distribution] = MappingProxyType({})

@@ -6,7 +6,7 @@ those. So it is solved once for each of its own options, however large the space
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -93,6 +93,30 @@ class Structure:
     top: int
     leaves: Sequence[Leaves]
     resources: Mapping[str, Sequence[Term]]
+    risk: str = RISK
+
+
+class Stage(NamedTuple):
+    """An independent part of one `risk`, by its number. Its `features` add up over the stages, and
+    the first is a signature of its curves. They raise TooLarge where it is not exact."""
+
+    variables: tuple[str, ...]
+    risk: int
+    features: Callable[[Designs], Floats]
+    most_options: int
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each risk is enclosed from the sums of that many `features`, and from the most that the other
+    stages can add to them, if any are left. `solve` gives whole designs' risks, or NaN."""
+
+    risks: Sequence[str]
+    stages: Sequence[Stage]
+    resources: Mapping[str, Sequence[Term]]
+    enclosing: Sequence[Callable[[Floats, Floats | None], tuple[Floats, Floats]]]
+    features: int
+    solve: Callable[[Designs], Floats]
 
 
 class Branch(NamedTuple):
@@ -116,7 +140,7 @@ class Branches:
 
 @runtime_checkable
 class Compiled(Protocol):
-    """A problem that may have these forms. Text says why it has not."""
+    """A problem that may have these forms, for a goal that reads those `metrics`. Text says why it
+    has not."""
 
-    def structure(self) -> Structure | str: ...
-    def branches(self) -> Branches | str: ...
+    def forms(self, metrics: Collection[str]) -> Iterator[Structure | Series | Branches | str]: ...

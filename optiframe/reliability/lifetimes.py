@@ -46,6 +46,16 @@ class Lifetime(ABC):
         return None
 
     @property
+    def as_law(self) -> tuple[str, float, float, float] | None:
+        """Its family, shape, scale and shift, if a kernel can work out its hazard from those."""
+        return None
+
+    @property
+    def is_snapshot(self) -> bool:
+        """True if it stands for repairs or tests, but gives only the unavailability at a time."""
+        return False
+
+    @property
     def foregone(self) -> bool | None:
         """True if it is sure to be failed from the start, False if it never fails, else None."""
         return None
@@ -169,6 +179,10 @@ class Weibull(Lifetime):
     def onset(self) -> float:
         return self.shift
 
+    @property
+    def as_law(self) -> tuple[str, float, float, float]:
+        return "weibull", self.shape, self.scale, self.shift
+
     def thinned(self, share: float) -> Lifetime:
         if not share:
             return NEVER_FAILS
@@ -194,6 +208,10 @@ class LognormalLife(Lifetime):
     def quantile(self, levels: Floats, until: float) -> Floats:
         return self.law.quantile(levels)
 
+    @property
+    def as_law(self) -> tuple[str, float, float, float]:
+        return "lognormal", self.law.sigma, self.law.mu, 0.0
+
 
 @dataclass(frozen=True)
 class Scaled(Lifetime):
@@ -217,6 +235,10 @@ class Scaled(Lifetime):
     @property
     def is_permanent(self) -> bool:
         return self.whole.is_permanent
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.whole.is_snapshot
 
     @property
     def is_closed_form(self) -> bool:

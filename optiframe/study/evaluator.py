@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
-from optiframe.inputs.code.loading import describe_exception, enter_folder
+from optiframe.inputs.code.loading import describe_exception, surroundings_of
 from optiframe.inputs.file_tracking import FileTracker, tracking_files
 from optiframe.inputs.formulas import numbers_of
 from optiframe.inputs.rules import RuledSpace
@@ -71,7 +72,11 @@ class Evaluator:
         self.blueprint, self.model, self.code_folders = blueprint, model, code_folders
         self.space = RuledSpace(model.problem.space.narrowed(blueprint.fixed), model.derived.rules)
         self.sampler = Sampler(model)
-        self._estimated = {each.name for each in model.problem.metrics if each.estimated}
+        self._estimated = {
+            each.name
+            for each in (*model.problem.metrics, *model.problem.on_request)
+            if each.estimated
+        }
         self._estimated.update(model.derived.late)
         self._files_seen: set[str] = set()
 
@@ -85,9 +90,8 @@ class Evaluator:
         designs = Designs(self.space if job.narrowed else self.model.problem.space, codes)
         if not self.code_folders:
             return Outcome(self._within_rules(designs, job))
-        if self.model.code_folder:
-            enter_folder(self.model.code_folder)
-        with tracking_files(self.code_folders) as tracker:
+        code = surroundings_of(self.model.code_file) if self.model.code_file else nullcontext()
+        with tracking_files(self.code_folders) as tracker, code:
             columns = self._within_rules(designs, job)
         return self._with_files(columns, tracker)
 

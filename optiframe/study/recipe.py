@@ -17,13 +17,13 @@ from optiframe.core.metrics import Metric, metric_called
 from optiframe.core.problem import Problem
 from optiframe.core.variables import label
 from optiframe.evaluators.kinds import CODE_KEYS, KINDS, code_key
-from optiframe.inputs.code.loading import describe_exception, entered_folder
+from optiframe.inputs.code.loading import describe_exception, entered_file
 from optiframe.inputs.code.plugins import find_plugin
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.formulas import Expression, is_numeric
 from optiframe.inputs.limits import TABLE_BYTES
 from optiframe.inputs.sections.schema import keys_of, validate
-from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.inputs.sections.source import ProblemFile, Source, StudyWords
 from optiframe.inputs.sections.uncertain import with_inline_distributions_named
 from optiframe.inputs.text import read_bytes
 from optiframe.inputs.yaml_file import Document, read_yaml
@@ -42,12 +42,14 @@ def read_document(path: Path) -> Document:
 
 
 class Additions(NamedTuple):
-    """What a study adds to its problem, in the order of `Derived.add`."""
+    """What a study adds to its problem, in the order of `Derived.add`; then the `words` of its
+    objectives and statistics."""
 
     document: Document
     formulas: Mapping[str, Any]
     constraints: Sequence[str]
     statistics: Sequence[str]
+    words: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,12 @@ class Recipe:
         text = " ".join(map(str, [*added.formulas.values(), *added.constraints])) if added else ""
         with tracking_files() as tracker:
             kind = _kind_of(document)
-            source, problem = _first_that_builds(kind, Source(document, self.overrides, {}, text))
+            study = added and StudyWords(
+                added.words, frozenset([*added.formulas, *added.statistics])
+            )
+            source, problem = _first_that_builds(
+                kind, Source(document, self.overrides, {}, text, study)
+            )
         others = {"uncertain", "variables", *source.notes.own_keys}
         keys = set(ProblemFile.file_keys()) - others
         common = {k: v for k, v in document.data.items() if k in keys} | {"kind": ""}
@@ -79,17 +86,17 @@ class Recipe:
         if derived.faults:
             raise InputError(*derived.faults)
         if added:
-            derived.add(*added)  # the study reports these faults with its others
+            derived.add(*added[:4])  # the study reports these faults with its others
         if derived.formulas:
             problem = WithFormulas(problem, derived.formulas, source)
-        folder = entered_folder() if tracker.folders else None
+        code = entered_file() if tracker.folders else None
         stamps = {path: _stamp(path) for path in tracker.declared}
-        return LoadedProblem(problem, source, file, kind, derived, folder, stamps)
+        return LoadedProblem(problem, source, file, kind, derived, code, stamps)
 
 
 @dataclass(frozen=True)
 class LoadedProblem:
-    """A problem, with what its file says about it, the folder of its code, and the `stamps` of
+    """A problem, with what its file says about it, the file of its code, and the `stamps` of
     the files that it read."""
 
     problem: Problem
@@ -97,11 +104,11 @@ class LoadedProblem:
     file: ProblemFile
     kind: Callable[[Source], Problem]
     derived: Derived
-    code_folder: Path | None
+    code_file: Path | None
     stamps: Mapping[Path, bytes]
 
     def metric(self, name: str) -> Metric:
-        listed = (each for each in self.problem.metrics if each.name == name)
+        listed = (m for m in (*self.problem.metrics, *self.problem.on_request) if m.name == name)
         metric = next(listed, None) or metric_called(name)
         return replace(metric, unit=self.file.units.get(name, metric.unit))
 

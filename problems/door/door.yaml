@@ -13,7 +13,7 @@ assumptions:
   - >-
     The monitoring software is shared by all subfunctions, and half of a detector's failures are
     false positives. Both were chosen for closeness to the paper's Table 9.
-  - Nothing is repaired.
+  - Nothing is repaired, unless a study gives a repair time.
 
 locations: [Train.Car1.ZoneA.Door, Train.Car1.ZoneB]
 

@@ -49,6 +49,18 @@ def over_time(tree: FaultTree, time: float, unit: str, settings: Settings) -> Fi
     )
 
 
+def under(found: Importance, tree: FaultTree, top: str | None) -> Importance:
+    """Of a tree that is seen from one of several tops: without what only the others use."""
+    if top is None:
+        return found
+    own = set(tree.below([top, *tree.rules])) - {top}
+    criticality, birnbaum = (
+        {name: each for name, each in table.items() if name in own}
+        for table in (found.criticality, found.birnbaum)
+    )
+    return Importance(criticality=criticality, birnbaum=birnbaum)
+
+
 def most_critical(tree: FaultTree, found: Importance, watched: Sequence[str]) -> list[str]:
     """The watched nodes, then the others from the most critical down."""
     ranked = sorted(found.criticality, key=lambda name: -found.criticality[name][0])

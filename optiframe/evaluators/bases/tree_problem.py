@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -19,14 +19,17 @@ from optiframe.core.metrics import EXACT, Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases import tree_exhibits
+from optiframe.evaluators.bases.assembly import Assembly
+from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
+from optiframe.evaluators.bases.upkeep_section import CrewSection, Maintenance, MissionTime
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
-from optiframe.reliability.design_space import RISK
 from optiframe.reliability.faulttree.analysis import importance_measures
 from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
 from optiframe.reliability.faulttree.formats.openpsa_writing import write_openpsa
 from optiframe.reliability.faulttree.model import relevance
-from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.reliability.faulttree.model.definitions import seen_from
+from optiframe.reliability.faulttree.model.tree import Event, FaultTree
 from optiframe.reliability.faulttree.monte_carlo.estimation import Effort
 from optiframe.reliability.faulttree.solver import (
     Method,
@@ -37,15 +40,20 @@ from optiframe.reliability.faulttree.solver import (
     with_order_checked,
 )
 
-_SEARCH_STATES = 30_000
 _CRITICALITY_SAMPLES = 100
 _MOST_WATCHED = 6
 
 
 class TreeFile(ProblemFile):
-    mission_time: NonNegative | None = None
-    """The time at which unreliability is taken, in the unit of the lifetimes. It is required if any
-    event ages, except that Open-PSA files get 8,760 with a warning."""
+    later_keys = ("repair_time", "crews")
+
+    mission_time: MissionTime | None = None
+    """The length of the mission, in the unit of the lifetimes, or under repair `long_run`. It is
+    required if any event ages, except that Open-PSA files get 8,760 with a warning."""
+    repair_time: NonNegative | None = None
+    """The mean time of a repair, for each part that gives none. A fixed probability has none."""
+    crews: dict[str, CrewSection] = {}
+    """Repair crews by name. Without one, a repair never waits."""
     method: Method = "auto"
     """How to solve the tree: by a binary decision diagram (BDD), a continuous-time Markov chain
     (CTMC), any `exact` method, or Monte Carlo simulation. `auto` takes the first that can solve
@@ -62,16 +70,30 @@ class TreeFile(ProblemFile):
 
 
 class TreeProblem(Problem):
-    """A subclass gives each design's tree and resources, and is rebuilt from a `Source`."""
+    """A subclass gives each design's tree and resources, calls `list_metrics`, and is rebuilt
+    from a `Source`."""
 
     is_costly_to_sample = True
 
     def __init__(self, source: Source, file: TreeFile, resources: Sequence[str]) -> None:
         self._source, self._file = source, file
         self._exact: LRUCache[str, Solution] = LRUCache(1024)  # a finalist is asked for again
-        self.mission_time = file.mission_time or 0.0
-        unreliability = Metric("unreliability", scale="log", estimated=True)
-        self.metrics = (*map(Metric, resources), unreliability)
+        self.mission_time, self._resource_names = file.mission_time or 0.0, resources
+        self.maintenance = Maintenance(file.repair_time, file.crews)
+
+    def list_metrics(
+        self, events: Iterable[Event], tops: Sequence[str] = (), *, is_coherent: bool
+    ) -> None:
+        """Once every event that a design may have is known. Raises InputError."""
+        nature = nature_of(self._source.document, self.mission_time, list(events))
+        nature = replace(nature, tops=tops, is_coherent=is_coherent and nature.is_coherent)
+        self.risks = RiskMetrics(self, self._source, nature, self._resource_names)
+        self.metrics = (*map(Metric, self._resource_names), *self.risks.listed)
+        self.on_request, self.is_repaired = self.risks.on_request, nature.is_repaired
+
+    def assembly(self, top: str | None) -> Assembly | None:
+        """Under repair, where its parts can be solved apart."""
+        return None
 
     @abstractmethod
     def tree(self, design: Mapping[str, Any]) -> FaultTree: ...
@@ -80,41 +102,34 @@ class TreeProblem(Problem):
     def resource(self, name: str, designs: Designs, context: Context) -> Floats: ...
 
     def dependence(self) -> dict[str, bool]:
-        return self._source.resource_dependence(each.name for each in self.metrics[:-1])
+        return self._source.resource_dependence(self._resource_names)
 
     def settings(self, seed: object, *, final: bool) -> Settings:
-        """A search makes do with a quarter of the trials and smaller Markov chains."""
         file = self._file
-        if final:
-            return Settings(
-                file.method, Effort(file.trials, file.relative_error), file.most_states, seed
-            )
-        most_states = (
-            min(file.most_states, _SEARCH_STATES) if file.method == "auto" else file.most_states
+        found = Settings(
+            file.method, Effort(file.trials, file.relative_error), file.most_states, seed
         )
-        effort = Effort(file.trials, file.relative_error).rougher
-        return Settings(file.method, effort, most_states, seed)
+        return found if final else found.for_a_search
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         wanted = [
-            m.name for m in self.metrics if context.metrics is None or m.name in context.metrics
+            n for n in self._resource_names if context.metrics is None or n in context.metrics
         ]
-        metrics, errors = {}, dict[int, str]()
-        for name in wanted:
-            if name == RISK:
-                metrics[name], errors = self.unreliability(designs, context)
-            else:
-                metrics[name] = Estimate(self.resource(name, designs, context))
-        return Measurements(metrics, errors)
+        resources = {name: Estimate(self.resource(name, designs, context)) for name in wanted}
+        risks = self.risks.evaluate(self.risks.wanted(context), designs, context)
+        return replace(risks, metrics=resources | risks.metrics)
 
-    def unreliability(self, designs: Designs, context: Context) -> tuple[Estimate, dict[int, str]]:
-        """With the cause for each row that has none. Unless overridden, tree by tree."""
+    def unreliability(
+        self, designs: Designs, context: Context, top: str | None = None
+    ) -> tuple[Estimate, dict[int, str]]:
+        """With no repair, and with the cause for each row that has none. Unless overridden, tree by
+        tree."""
         count = len(designs)
         blank = Estimate(np.empty(count), np.zeros(count), *np.full((3, count), "", object))
-        return self.completed(blank, np.arange(count), designs, context)
+        return self.completed(blank, np.arange(count), designs, context, top)
 
     def completed(
-        self, found: Any, rows: Integers, designs: Designs, context: Context
+        self, found: Any, rows: Integers, designs: Designs, context: Context, top: str | None = None
     ) -> tuple[Estimate, dict[int, str]]:
         """An `Estimate` of arrays, with those `rows` filled in from their whole trees."""
         errors = {}
@@ -122,7 +137,7 @@ class TreeProblem(Problem):
             design |= {name: float(values[row]) for name, values in context.inputs.items()}
             seed = (context.seed, None if context.streams is None else int(context.streams[row]))
             try:
-                each = self._solution(design, seed, final=context.final)
+                each = self._solution(design, top, seed, final=context.final)
             except Unsolvable as error:
                 raise self._source.document.error(("method",), str(error)) from None
             except ValueError as error:
@@ -132,11 +147,14 @@ class TreeProblem(Problem):
                 getattr(found, field.name)[row] = getattr(each, field.name)
         return found, errors
 
-    def _solution(self, design: Mapping[str, Any], seed: object, *, final: bool) -> Solution:
+    def _solution(
+        self, design: Mapping[str, Any], top: str | None, seed: object, *, final: bool
+    ) -> Solution:
+        settings = self.settings(seed, final=final)
         if not final:
-            return solve(self.tree(design), self.mission_time, self.settings(seed, final=False))
-        if (found := self._exact.get(key := repr(design))) is None:
-            tree, settings = self.tree(design), self.settings(seed, final=True)
+            return solve(seen_from(self.tree(design), top), self.mission_time, settings)
+        if (found := self._exact.get(key := repr((design, top)))) is None:
+            tree = seen_from(self.tree(design), top)
             if (found := with_order_checked(tree, self.mission_time, settings)).method == EXACT:
                 self._exact[key] = found
         return found
@@ -145,16 +163,29 @@ class TreeProblem(Problem):
         return self.unreliability(designs, Context(seed))[0]
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
-        tree, time = self.tree(design), self.mission_time
+        shown: list[Exhibit] = []
+        for top in self.risks.nature.every_top:
+            if self.is_repaired:
+                own = self.risks.exhibits(design, top, context.seed, self.time_unit)
+            else:
+                own = self._analyses(design, top, context)
+            shown += [replace(e, title=f"{top}: {e.title}") if top else e for e in own]
+        return shown
+
+    def _analyses(
+        self, design: Mapping[str, Any], top: str | None, context: Context
+    ) -> list[Exhibit]:
+        tree, time = seen_from(self.tree(design), top), self.mission_time
         settings = self.settings(context.seed, final=True)
         found = importance_measures.importance(tree, time, settings)
+        found = tree_exhibits.under(found, tree, top)
         shown = tree_exhibits.importance_exhibits(tree, found, self._file.watch)
         if time:
             shown.insert(0, tree_exhibits.over_time(tree, time, self.time_unit, settings))
         ranked = tree_exhibits.most_critical(tree, found, self._file.watch)
         watched = [name for name in ranked if name in self._file.watch]
         watched = watched or [name for name in ranked if name in tree.events][:_MOST_WATCHED]
-        if self._source.uncertain and watched:
+        if self._source.uncertain and watched and not top:
             shown += self._criticality_spread(design, watched, context.seed)
         return shown
 

@@ -110,17 +110,25 @@ class Analysis:
             degradation if given.degradation is None else given.degradation,
         )
 
+    @property
+    def _horizon(self) -> float:
+        """For the ranking. In the long run all would have failed, so it is a typical life."""
+        file = self._file
+        if file.mission_time < math.inf:
+            return file.mission_time
+        rates = [law.rate for each in file.resources.values() if (law := each.lifetime().as_erlang)]
+        return 1 / (sum(rates) or 1)
+
     def _scores(self, subfunction: Subfunction) -> dict[str, tuple[float, float, float, float]]:
         """Each candidate's degradation, failure probability and added cost, and their weighted
         sum, in which cost is a share of the dearest candidate's."""
         file, weights = self._file, self._file.ranking
         sunk = cost_of(file, self.aboard)
         costs = [cost_of(file, [*self.aboard, *c.resources]) - sunk for c in subfunction.candidates]
-        scores = {}
+        scores, time = {}, self._horizon
         for each, cost in zip(subfunction.candidates, costs, strict=True):
             probabilities = [
-                file.resources[r].lifetime().probabilities(file.mission_time)[0]
-                for r in set(each.resources)
+                file.resources[r].lifetime().probabilities(time)[0] for r in set(each.resources)
             ]
             failure = (
                 1.0

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from optiframe.evaluators.bases.upkeep_section import Maintenance
 from optiframe.evaluators.d3h2.sections import DetectorSection
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
@@ -42,22 +43,24 @@ def monitoring_events(system: System) -> dict[str, Event]:
 
     def detector(section: DetectorSection) -> Event:
         share = section.false_positive
-        return Event(section.lifetime(), modes=(("omission", 1 - share), ("false_positive", share)))
+        return section.event()._replace(modes=(("omission", 1 - share), ("false_positive", share)))
 
     events = {DETECTION: detector(monitoring.detection), _IDEAL: Event(NEVER_FAILS)}
     for priority in range(1, len(monitoring.reconfiguration.units) + 1):
-        events[f"{RECONFIGURATION}_{priority}"] = Event(monitoring.reconfiguration.lifetime())
+        events[f"{RECONFIGURATION}_{priority}"] = monitoring.reconfiguration.event()
         events[f"{WATCHDOG}_{priority}"] = detector(monitoring.watchdog or monitoring.detection)
     return events
 
 
 class FailureLogic:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, maintenance: Maintenance) -> None:
+        """Raises ValueError."""
         self._system, self._file = system, system.file
-        self.events = {name: Event(each.lifetime()) for name, each in self._file.resources.items()}
+        self.events = {name: each.event() for name, each in self._file.resources.items()}
         if self._file.ideal_communication:
             self.events |= dict.fromkeys(self._file.communication, Event(NEVER_FAILS))
         self.events |= monitoring_events(system)
+        self.events = {name: maintenance.of(name, each) for name, each in self.events.items()}
 
     def tree(self, architecture: Architecture) -> FaultTree:
         builder = _Builder(self._system, architecture)

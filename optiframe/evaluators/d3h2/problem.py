@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -32,7 +32,7 @@ from optiframe.evaluators.d3h2.sections import D3H2File
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
 from optiframe.inputs.sections.schema import in_file_order, keys_of
 from optiframe.inputs.sections.source import Source
-from optiframe.reliability.design_space import Branch, Branches, Term, total_of
+from optiframe.reliability.design_space import RISK, Branch, Branches, Term, total_of
 from optiframe.reliability.faulttree.model.tree import FaultTree
 from optiframe.reliability.faulttree.monte_carlo.estimation import share_and_error
 from optiframe.reliability.faulttree.monte_carlo.shared_trials import Counter, Variants
@@ -53,7 +53,17 @@ class D3H2Problem(TreeProblem):
         if system.faults:
             raise InputError(*in_file_order(system.faults))
         self.space = Space(variables)
-        self._logic = FailureLogic(system)
+        try:
+            self._logic = FailureLogic(system, self.maintenance)
+        except ValueError as error:
+            raise source.document.error(("resources",), str(error)) from None
+        events = self._logic.events
+        repaired = [name for name, each in events.items() if each.upkeep]
+        if faults := list(self.maintenance.faults(source.document, "resource", events, repaired)):
+            raise InputError(*faults)
+        self.list_metrics(
+            events.values(), is_coherent=not any(g.roots for g in self._logic.groups())
+        )
         self._counter: tuple[int, Counter] | None = None
         # What only other main functions need is theirs to pay for.
         own = {r for each in system.analysed for i in each.implementations for r in i.resources}
@@ -110,12 +120,15 @@ class D3H2Problem(TreeProblem):
     def resource(self, name: str, designs: Designs, context: Context) -> Floats:
         return total_of(self._costs, designs)
 
-    def structure(self) -> str:
-        return ""
-
-    def branches(self) -> Branches | str:
+    def forms(self, metrics: Collection[str]) -> Iterator[Branches | str]:
         if self._d3h2.method not in ("auto", "exact"):
-            return f"its method is {self._d3h2.method}"
+            yield f"its method is {self._d3h2.method}"
+        elif self.is_repaired or set(self.risks.risks_in(metrics)) - {RISK}:
+            yield f"a D3H2 system is screened only by its {RISK} with no repair"
+        else:
+            yield self.branches()
+
+    def branches(self) -> Branches:
         default = self.space.designs({}).rows()[0]
 
         def branch(group: Group) -> Branch:
@@ -131,7 +144,9 @@ class D3H2Problem(TreeProblem):
         found = [branch(group) for group in self._logic.groups()]
         return Branches(found, self.mission_time, {"cost": self._costs}, self.solved)
 
-    def unreliability(self, designs: Designs, context: Context) -> tuple[Estimate, dict[int, str]]:
+    def unreliability(
+        self, designs: Designs, context: Context, top: str | None = None
+    ) -> tuple[Estimate, dict[int, str]]:
         """Nearly every design has a Markov chain of its own, so a search counts failures on shared
         trials wherever they are common enough."""
         if context.final or context.streams is not None or self._d3h2.method != "auto":
@@ -140,7 +155,6 @@ class D3H2Problem(TreeProblem):
         trials = min(effort.whole_blocks, effort.affords(2 * len(self._logic.events)))
         if self._counter is None or self._counter[0] != context.seed:
             branches = self.branches()
-            assert not isinstance(branches, str)
             self._counter = context.seed, Counter(Variants(branches), (context.seed, None), trials)
         failures, count = self._counter[1].failures(designs), len(designs)
         texts = (np.full(count, each, object) for each in (SIMULATION, "simulation", ""))
@@ -153,7 +167,8 @@ class D3H2Problem(TreeProblem):
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         shown = super().exhibits(design, context)
-        if monitored := [each.name for each in self._architecture(design).reconfiguration]:
+        monitored = [each.name for each in self._architecture(design).reconfiguration]
+        if monitored and not self.is_repaired:
             settings = self.settings(context.seed, final=True)
             shown += ideal.monitoring_exhibits(self, design, monitored, self._d3h2.watch, settings)
         return shown

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optiframe.evaluators.bases.lifetime_section import LifetimeSection
 from optiframe.evaluators.bases.tree_problem import TreeFile
+from optiframe.evaluators.bases.upkeep_section import MissionTime, PartSection
 from optiframe.inputs.sections.schema import (
     Count,
     Label,
@@ -26,7 +26,7 @@ SubfunctionName = Annotated[Label, name_of("subfunction")]
 Subfunctions = Annotated[list[SubfunctionName], OneOrMore]
 
 
-class ResourceSection(LifetimeSection):
+class ResourceSection(PartSection):
     """`unit` marks a processing unit. `software` names a development cost that is paid once."""
 
     cost: NonNegative = 0.0
@@ -37,7 +37,7 @@ class ResourceSection(LifetimeSection):
     """The entry of the problem's `software` whose development cost it shares."""
 
 
-class MonitorSection(LifetimeSection):
+class MonitorSection(PartSection):
     cost: NonNegative = 0.0
     """Paid once by a design that needs this monitoring software."""
 
@@ -148,8 +148,8 @@ class RankingSection(Section):
 
 
 class D3H2File(TreeFile):
-    mission_time: NonNegative
-    """The time at which unreliability is taken, in the unit of the lifetimes."""
+    mission_time: MissionTime
+    """The length of the mission, in the unit of the lifetimes, or under repair `long_run`."""
     locations: Annotated[Names, Field(min_length=1)]
     """Dotted paths, such as `Train.Car1.ZoneA`. One encloses those below it."""
     adjacent: list[tuple[Location, Location]] | None = None

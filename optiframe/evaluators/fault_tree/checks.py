@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.evaluators.fault_tree import repair_checks
 from optiframe.evaluators.fault_tree.family import Family, Values
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
 from optiframe.inputs.sections.schema import in_file_order
@@ -13,7 +14,7 @@ from optiframe.inputs.sections.source import words_in
 from optiframe.inputs.sections.variables import DEPENDENT_RANGE
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.checks import tree_faults
-from optiframe.reliability.faulttree.model.copies import Copies, replicate
+from optiframe.reliability.faulttree.model.copies import replicate
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.lifetimes import NEVER_FAILS
@@ -46,8 +47,11 @@ def checked_remarks(file: FaultTreeFile, family: Family) -> list[str]:
             faults += faults_in(family, varied)
     faults += _unused_replacements(file, family, everything)
     faults += _faults_in_copies(family, found, is_sound=not faults)
+    faults += [] if faults else repair_checks.faults(file, family, everything)
     if faults:
         raise InputError(*in_file_order(faults))
+    everything.remarks += repair_checks.on_crews(file, family)
+    everything.remarks += repair_checks.on_several_tops(file, family, found)
     for name in relevance.never_woken(found.tree()):
         cause = "lies inside one of its own spares, so, as in Storm, they stay dormant"
         everything.remarks.append(str(replace(found.places[name], cause=cause)))
@@ -70,7 +74,7 @@ def _faults_in_copies(family: Family, found: Definitions, *, is_sound: bool) -> 
                 )
                 tried.define(name, found.events.get(name) or found.gates[name], found.places[name])
                 replicate(
-                    tried, name, Copies(2, 1, "standby" in group.mode, group.dormancy, group.beta)
+                    tried, name, family.shaped(group, 2, 1, is_standby="standby" in group.mode)
                 )
         except ValueError as error:
             faults.append(family.inputs.document.fault(("redundancy", name), str(error)))

@@ -11,7 +11,8 @@ from optiframe.core.arrays import Array, Flags, Floats
 from optiframe.core.metrics import EXACT, SIMULATION, Estimate
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
-from optiframe.evaluators.fault_tree.family import Family
+from optiframe.evaluators.bases.assembly import Piece
+from optiframe.evaluators.fault_tree.family import Family, Values
 from optiframe.evaluators.fault_tree.parts import Part, Solved
 from optiframe.reliability.bdd.formula import EVENT, Formula
 from optiframe.reliability.design_space import LeafTable, Leaves, distinct_settings
@@ -27,12 +28,24 @@ _MOST_SOLVED = 10_000  # settings of one part, which is what a search would cost
 _ANY_LEAF = Event(Erlang(1.0))
 
 
+def _alone(event: Event, name: str = "") -> FaultTree:
+    return FaultTree(name, {name: event}, {})
+
+
+def _only(tree: FaultTree, values: Values) -> list[FaultTree]:
+    return [tree]
+
+
 class _Switch:
     """A leaf for each gate that a name may be, which is true in the designs that have it."""
 
     def __init__(self, family: Family, name: str, gates: Sequence[Gate]) -> None:
         self._family, self._name, self._gates = family, name, gates
         self.inputs = tuple(family.alternatives.choices[name])
+
+    def trees_under_repair(self, values: Values) -> list[FaultTree]:
+        chosen = self._family.layer_of(self._name, values)[1].gates.get(self._name)
+        return [_alone(Event(Fixed(float(gate == chosen)))) for gate in self._gates]
 
     def solve(self, designs: Designs, context: Context) -> Solved:
         _, firsts, which = distinct_settings(designs, self.inputs)
@@ -95,7 +108,7 @@ class CompiledTree:
         elif name not in trees.choices and name not in trees.live:
             lifetime = events[0].lifetime
             self._constants[name] = lifetime.probabilities(self._time)
-            is_open = lifetime.foregone is None
+            is_open = lifetime.foregone is None or bool(events[0].upkeep)
             self._events[name] = _ANY_LEAF if is_open else Event(Fixed(self._constants[name][0]))
         else:
             ways = []
@@ -171,24 +184,42 @@ class CompiledTree:
             errors = np.hypot(errors, shift)
         return np.minimum(values, 1), errors
 
-    def formula(self) -> tuple[Formula, int, list[Leaves]]:
+    def _lowered(self) -> tuple[Formula, int, dict[str, int]]:
+        """With a node for each leaf of each part, whether the top needs it or not."""
         graph = lower(self._skeleton)
         node_of = {name: node for node, name in graph.names.items()}
         formula = Formula(graph.kinds[:], graph.inputs[:], graph.values[:])
+        for name in (leaf for _, leaves in self._parts for leaf in leaves if leaf not in node_of):
+            node_of[name] = formula.add(EVENT)
+        return formula, graph.top, node_of
+
+    def pieces(self) -> tuple[Formula, int, list[Piece]]:
+        """For an `Assembly`."""
+        formula, top, node_of = self._lowered()
+        events = self._family.base.events
+        found = [
+            Piece((), (node_of.get(name, -1),), partial(_only, _alone(events[name], name)))
+            for name in self._constants
+        ]
+        for part, leaves in self._parts:
+            nodes, is_switch = tuple(node_of[each] for each in leaves), isinstance(part, _Switch)
+            found.append(Piece(part.inputs, nodes, part.trees_under_repair, is_switch))
+        return formula, top, found
+
+    def formula(self) -> tuple[Formula, int, list[Leaves]]:
+        formula, top, node_of = self._lowered()
         fixed = [name for name in self._constants if name in node_of]
         chances = np.array([self._constants[name] for name in fixed]).reshape(1, -1, 2)
         found = [Leaves((), tuple(node_of[n] for n in fixed), lambda *_: LeafTable.exact(chances))]
         for part, leaves in self._parts:
-            nodes = tuple(
-                node_of[each] if each in node_of else formula.add(EVENT) for each in leaves
-            )
+            nodes = tuple(node_of[each] for each in leaves)
             table = partial(_table, part)
             if isinstance(part, _Switch):
                 found.append(Leaves(part.inputs, nodes, table, is_switch=True))
             else:
                 is_bare = len(part.region.nodes) == 1 and not part.has_copies
                 found.append(Leaves(part.inputs, nodes, table, _MOST_SOLVED * (1 + 99 * is_bare)))
-        return formula, graph.top, found
+        return formula, top, found
 
 
 def _table(part: Part | _Switch, designs: Designs, seed: int) -> LeafTable:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from optiframe.core.errors import Fault
+from optiframe.evaluators.bases.upkeep_section import Maintenance
 from optiframe.evaluators.fault_tree.components import Expander
 from optiframe.evaluators.fault_tree.live import Inputs, Live
 from optiframe.evaluators.fault_tree.sections import CopiesSection, EventSection, FaultTreeFile
 from optiframe.reliability.faulttree.model.alternatives import Alternatives
-from optiframe.reliability.faulttree.model.copies import Copies, replicate
-from optiframe.reliability.faulttree.model.definitions import Definitions
+from optiframe.reliability.faulttree.model.copies import replicate
+from optiframe.reliability.faulttree.model.definitions import Definitions, one_of_several
+from optiframe.reliability.faulttree.model.groups import Copies
 from optiframe.reliability.faulttree.model.tree import Event, Gate
 
 Values = Mapping[str, Any]
-_SHAPING = ("copies", "needed", "dormancy", "beta")
+_SHAPING = ("copies", "needed", "dormancy", "beta", "beta_detected", "staggered", "crews")
 
 
 class Family:
@@ -35,7 +39,16 @@ class Family:
             for choice, options in file.choices.items()
         }
         self.faults: list[Fault] = expander.faults
-        self.live = expander.live
+        self.live, self._maintenance = expander.live, Maintenance(file.repair_time, file.crews)
+        self.events: list[tuple[str, Event]] = []  # every version of each
+        for layer in (self.base, *(e for named in self.options.values() for e in named.values())):
+            for name, event in layer.events.items():
+                try:
+                    layer.events[name] = self._maintenance.of(name, event)
+                except ValueError as error:
+                    self.faults.append(replace(layer.places[name], cause=str(error)))
+            self.events += layer.events.items()
+        self.is_repaired = any(e.upkeep or e.lifetime.is_snapshot for _, e in self.events)
         self.live_copies = {
             name: live
             for name in file.redundancy
@@ -51,6 +64,17 @@ class Family:
             if any(each.reads("dormancy", "dorm") for each in layers.values())
         ]
         return Alternatives(self.base, self.options, copied, self.live.keys(), sleepy)
+
+    def seen_from(self, top: str) -> Family:
+        """With one of its several tops for its own."""
+        found = copy(self)
+        vars(found).pop("alternatives", None)
+        found.base = base = self.base.copy()
+        name, events, gates = one_of_several(base.tops[0], top)
+        for each, node in (events | gates).items():
+            base.define(each, node, Fault(""))
+        base.tops = [name]
+        return found
 
     def counts_by_expression(self, name: str) -> bool:
         return name in self.live_copies and bool(self.live_copies[name].reads("copies"))
@@ -69,7 +93,22 @@ class Family:
         mode = values.get(f"{name}.mode") or group.mode[0]
         if count < group.needed:
             raise ValueError(f"'{name}' needs {group.needed} copies, and has {count}")
-        return Copies(count, group.needed, mode == "standby", group.dormancy, group.beta)
+        return self.shaped(group, count, group.needed, is_standby=mode == "standby")
+
+    def shaped(self, group: CopiesSection, count: int, needed: int, *, is_standby: bool) -> Copies:
+        plain = Copies(count, needed, is_standby, group.dormancy, group.beta)
+        if not self.is_repaired:
+            return plain
+        if group.crews is not None and not (group.crews >= 1 and group.crews.is_integer()):
+            raise ValueError(f"crews must be a whole number from 1, not {group.crews:g}")
+        crews = None if group.crews is None else int(group.crews)
+        return replace(
+            plain,
+            beta_detected=group.beta_detected,
+            staggered=group.staggered,
+            crews=crews,
+            is_repaired=True,
+        )
 
     def layer_of(self, name: str, values: Values) -> tuple[tuple[str, ...], Definitions]:
         """The last chosen option that defines it, or else the base."""
@@ -99,9 +138,9 @@ class Family:
                     )
         for name in names:
             if name not in frozen and (live := self.live_version(name, values)):
-                found.define(
-                    name, _node(live.at(values), found.gates.get(name)), found.places[name]
-                )
+                node = _node(live.at(values), found.gates.get(name))
+                node = self._maintenance.of(name, node) if isinstance(node, Event) else node
+                found.define(name, node, found.places[name])
         return found
 
     def with_copies(

@@ -23,7 +23,7 @@ from optiframe.reliability.faulttree.exact.batches import Lifetimes, many_probab
 from optiframe.reliability.faulttree.model.checks import tree_faults
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.regions import Region
-from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
+from optiframe.reliability.faulttree.model.tree import PRIORITY, Event, FaultTree, Gate
 from optiframe.reliability.faulttree.solver import (
     Settings,
     Unsolvable,
@@ -114,7 +114,7 @@ class Part:
             n: float(context.inputs[n][row]) for n in self.inputs if n in context.inputs
         }
 
-    def _trees(self, values: Values, lifetimes: Mapping[str, Any]) -> Sequence[FaultTree]:
+    def trees(self, values: Values, lifetimes: Mapping[str, Any]) -> Sequence[FaultTree]:
         """One for each state of the conditions, if the root is there. Raises ValueError."""
         family, region, trees = self._family, self.region, []
         boundary = (*region.fatal, *region.conditions)
@@ -140,6 +140,15 @@ class Part:
             family.with_copies(found, values, self._entries).remove(_WHOLE)
             found.tops = [region.root]
             trees.append(found.tree())
+        return trees
+
+    def trees_under_repair(self, values: Values) -> Sequence[FaultTree]:
+        """A spare or a priority gate remembers, so it cannot be solved for one state of a boundary
+        that comes and goes."""
+        trees = self.trees(values, {})
+        kinds = {gate.kind for tree in trees for gate in tree.gates.values()}
+        if (self.region.fatal or self.region.conditions) and kinds & {"spare", *PRIORITY}:
+            raise ValueError("it shares what it remembers")
         return trees
 
     def _add_fdeps(self, found: Definitions) -> None:
@@ -176,7 +185,7 @@ class Part:
         found = Solved.blank(len(self.states), 1)
         method = with_order_checked if context.final else solve
         with suppress(ValueError, Unsolvable):  # the whole tree will say what is wrong
-            trees = self._trees(self._values(designs, context, row), {})
+            trees = self.trees(self._values(designs, context, row), {})
             solutions = [method(t, self._time, self._settings(seed, context.final)) for t in trees]
             found.chances[:] = [[0.0], [1.0]]
             for leaf, each in enumerate(solutions):
@@ -223,7 +232,7 @@ class Part:
         if not (laws and len(rows)):
             return
         if (key := (key, context.final)) not in self._plans:
-            trees = self._trees(
+            trees = self.trees(
                 values, {n: each.stand_in(n, self._time) for n, each in laws.items()}
             )
             plans = [plan_for(tree, self._time, self._settings(0, context.final)) for tree in trees]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,23 +17,27 @@ from optiframe.core.metrics import Estimate
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Integer, Variable
+from optiframe.evaluators.bases.assembly import Assembly
 from optiframe.evaluators.bases.tree_problem import TreeProblem
 from optiframe.evaluators.fault_tree.branches import ways_to_fail
 from optiframe.evaluators.fault_tree.checks import checked_remarks, faults_in
 from optiframe.evaluators.fault_tree.compiled import CompiledTree
 from optiframe.evaluators.fault_tree.family import Family
 from optiframe.evaluators.fault_tree.live import Inputs
+from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
 from optiframe.evaluators.fault_tree.resources import Resources
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import Source, words_in
 from optiframe.inputs.sections.variables import joined_space
-from optiframe.reliability.design_space import Branch, Branches, Structure
+from optiframe.reliability.design_space import Branch, Branches, Series, Structure
 from optiframe.reliability.faulttree.formats.galileo import read_galileo
 from optiframe.reliability.faulttree.formats.openpsa import read_openpsa
 from optiframe.reliability.faulttree.model.alternatives import Entangled
 from optiframe.reliability.faulttree.model.definitions import Definitions
-from optiframe.reliability.faulttree.model.tree import RULES, FaultTree
+from optiframe.reliability.faulttree.model.tree import NEGATING, RULES, FaultTree, Gate
+from optiframe.reliability.faulttree.repair.quantities import FINAL, FIRST
+from optiframe.reliability.maintenance import LONG_RUN
 from optiframe.reliability.numerics.cache import SizedCache
 
 _OPENPSA_HOURS = 8760.0  # what SCRAM assumes
@@ -49,15 +53,19 @@ class FaultTreeProblem(TreeProblem):
         self._document = source.document
         source.refuse_ambiguous_variables()
         # An input that sets these changes every part, so the problem is built again for it.
-        general = {
-            *words_in([source.settings.get(key) for key in _WHOLE_TREE_KEYS]),
+        keys = [
             *_WHOLE_TREE_KEYS,
-        }
+            *(key for key in file.later_keys if key in file.model_fields_set),
+        ]
+        general = {*words_in([source.settings.get(key) for key in keys]), *keys}
         source.notes.variables_read &= general
         self.uncertain = {n: each for n, each in source.uncertain.items() if n not in general}
         inputs = Inputs(source, {*source.variables, *self.uncertain} - general)
         self._family = family = Family(file, _imported(source, file.import_), inputs)
-        family.base.tops = [file.top] if file.top is not None else self._only_top()
+        tops = (
+            self._several_tops(file) if isinstance(source.settings.get("top"), list | tuple) else []
+        )
+        family.base.tops = [ANY_TOP] if tops else file.top or self._only_top()
         self.assumptions = checked_remarks(file, family)
         for remark in self.assumptions:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
@@ -67,6 +75,17 @@ class FaultTreeProblem(TreeProblem):
         self._checked: SizedCache[list[Fault]] = SizedCache(capacity=2**26)
         if file.mission_time is None:
             self.mission_time = self._unstated_time(file.import_)
+        kinds = {g.kind for layer in family.alternatives.layers for g in layer.gates.values()}
+        self.list_metrics((e for _, e in family.events), tops, is_coherent=not kinds & NEGATING)
+        self._compilations: dict[str | None, CompiledTree | None] = {}
+        self._assemblies: dict[str | None, Assembly | None] = {}
+
+    def _several_tops(self, file: FaultTreeFile) -> list[str]:
+        tops, base = file.top or [], self._family.base
+        if not tops or len(set(tops)) < len(tops):
+            raise self._document.error(("top",), "list at least one top event, and each once")
+        base.define(ANY_TOP, Gate("or", tuple(tops)), self._document.fault(("top",), ""))
+        return tops
 
     def _only_top(self) -> list[str]:
         gates = self._family.base.gates
@@ -139,38 +158,58 @@ class FaultTreeProblem(TreeProblem):
             name: False for name in found if self._resources.inputs(name).isdisjoint(self.uncertain)
         }
 
-    @cached_property
-    def _compiled(self) -> CompiledTree | None:
+    def _compiled(self, top: str | None) -> CompiledTree | None:
         """None where there is only one tree, or they are best taken whole."""
-        if not (self.space or self.uncertain) or self._file.method in ("markov", "simulation"):
-            return None
-        try:
-            return CompiledTree(
-                self._family,
-                self.mission_time,
-                lambda seed, final: self.settings(seed, final=final),
-            )
-        except Entangled:
-            return None
+        if top not in self._compilations:
+            self._compilations[top], family = None, self._family
+            is_whole = self._file.method in ("markov", "simulation") or self._file.crews
+            if (self.space or self.uncertain) and not is_whole:
+                with suppress(Entangled):
+                    self._compilations[top] = CompiledTree(
+                        family if top is None else family.seen_from(top),
+                        1.0 if self.mission_time == LONG_RUN else self.mission_time,
+                        lambda seed, final: self.settings(seed, final=final),
+                    )
+        return self._compilations[top]
 
-    def unreliability(self, designs: Designs, context: Context) -> tuple[Estimate, dict[int, str]]:
-        if not self._compiled:
-            return super().unreliability(designs, context)
-        found, is_left = self._compiled.unreliability(designs, context)
-        return self.completed(found, np.flatnonzero(is_left), designs, context)
+    def assembly(self, top: str | None) -> Assembly | None:
+        if top not in self._assemblies:
+            self._assemblies[top] = None
+            if self.is_repaired and (compiled := self._compiled(top)):
+                self._assemblies[top] = Assembly(
+                    *compiled.pieces(),
+                    self.mission_time,
+                    lambda final: self.settings(0, final=final),
+                    self.risks.nature.is_coherent,
+                )
+        return self._assemblies[top]
 
-    def structure(self) -> Structure | str:
-        if not self._compiled:
-            return (
-                f"its method is {self._file.method}"
-                if self._file.method in ("markov", "simulation")
-                else _TANGLED
-            )
-        return Structure(*self._compiled.formula(), self._resources.terms())
+    def unreliability(
+        self, designs: Designs, context: Context, top: str | None = None
+    ) -> tuple[Estimate, dict[int, str]]:
+        if not (compiled := self._compiled(top)):
+            return super().unreliability(designs, context, top)
+        found, is_left = compiled.unreliability(designs, context)
+        return self.completed(found, np.flatnonzero(is_left), designs, context, top)
 
-    def branches(self) -> Branches | str:
-        if not self._compiled or self._file.method != "auto":
-            return ""
+    def forms(self, metrics: Collection[str]) -> Iterator[Structure | Series | Branches | str]:
+        method, terms = self._file.method, self._resources.terms()
+        risks = self.risks.risks_in(metrics) or [self.risks.listed[0].name]
+        top, quantity = self.risks.meanings.get(risks[0], (None, ""))
+        if method in ("markov", "simulation"):
+            yield f"its method is {method}"
+        elif self.is_repaired:
+            yield from self.risks.forms(metrics, terms)
+        elif len(risks) > 1 or quantity not in (FIRST, FINAL):
+            yield "with no repair, a proof takes the unreliability of one top event"
+        elif not (compiled := self._compiled(top)):
+            yield _TANGLED
+        else:
+            yield Structure(*compiled.formula(), terms, risks[0])
+            if method == "auto" and risks == [FIRST]:
+                yield self._branches(compiled)
+
+    def _branches(self, compiled: CompiledTree) -> Branches:
         default = self.space.designs({}).rows()[0]
 
         def branch(variables: tuple[str, ...], nodes: list[str]) -> Branch:
@@ -179,7 +218,7 @@ class FaultTreeProblem(TreeProblem):
 
             return Branch(variables, of)
 
-        found = [branch(*each) for each in ways_to_fail(self._family.alternatives, self._compiled)]
+        found = [branch(*each) for each in ways_to_fail(self._family.alternatives, compiled)]
         return Branches(found, self.mission_time, self._resources.terms(), self.solved)
 
     def summary(self) -> list[Exhibit]:
@@ -188,7 +227,8 @@ class FaultTreeProblem(TreeProblem):
             tree = self.tree(design)
         except ValueError:  # the defaults need not fit together, as where a constraint parts them
             return []
-        row = [tree.top, len(tree.events), len(tree.gates), self.mission_time]
+        time = "long run" if self.mission_time == LONG_RUN else self.mission_time
+        row = [tree.top, len(tree.events), len(tree.gates), time]
         return [Table("The default tree", ["top", "events", "gates", "mission time"], [row])]
 
 

@@ -41,7 +41,8 @@ class Resources:
                 amount = self._by_option(choice, resource)
                 self._products[resource] += [[amount, *each] for each in graded or [[]]]
         for name, group in file.redundancy.items():
-            for resource, price in group.resources.items():
+            crews = {} if family.is_repaired or group.crews is None else {"crews": group.crews}
+            for resource, price in (group.resources | crews).items():
                 amount = self._number(("redundancy", name, resource), price)
                 self._products[resource].append([amount, *units[name]])
 

@@ -7,16 +7,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from optiframe.evaluators.bases.lifetime_section import LifetimeSection
 from optiframe.evaluators.bases.tree_problem import TreeFile
+from optiframe.evaluators.bases.upkeep_section import PartSection
 from optiframe.inputs.sections.schema import (
     Count,
     Label,
     Names,
     NonNegative,
+    Number,
     OneOrMore,
     Probability,
     Section,
+    Switch,
     WithResources,
     name_of,
     spelt,
@@ -27,7 +29,7 @@ from optiframe.reliability.faulttree.model.tree import Event, Gate
 _MOST_COPIES = 250
 
 
-class EventSection(LifetimeSection):
+class EventSection(PartSection):
     dormancy: NonNegative | None = spelt("dormancy", "dorm", default=None)
     """How fast it ages as an idle spare, from 0 (cold) to 1 (hot, the default)."""
     modes: dict[str, Probability] = {}
@@ -42,7 +44,7 @@ class EventSection(LifetimeSection):
 
     def event(self) -> Event:
         dormancy = 1.0 if self.dormancy is None else self.dormancy
-        return Event(self.lifetime(), dormancy, tuple(self.modes.items()))
+        return super().event()._replace(dormancy=dormancy, modes=tuple(self.modes.items()))
 
 
 WITH_A_VALUE = ("at_least", "ppand", "pdep")
@@ -151,6 +153,8 @@ class OptionSection(Parts, WithResources):
 class CopiesSection(WithResources):
     """Resources are for each copy; so are those of the choice named by `grade`."""
 
+    later_keys = ("beta_detected", "staggered", "crews")
+
     copies: Annotated[list[Count], OneOrMore, Field(min_length=1, max_length=2)]
     """How many copies, or `[least, most]`, for the variable `<name>.copies`. At most 250. One that
     is an expression of variables adds no variable."""
@@ -163,6 +167,13 @@ class CopiesSection(WithResources):
     is not 1, and otherwise 0."""
     beta: Probability = 0.0
     """The beta factor: the share of failures that strike all copies at once."""
+    beta_detected: Probability | None = None
+    """The beta factor of the failures that are found at once. By default `beta`."""
+    staggered: Switch = False
+    """Whether copy i of n is first tested at i/n of the interval. Any copy's test finds a common
+    cause."""
+    crews: Number | None = None
+    """The most repairs under way among the copies. With no repair, it is a resource."""
     grade: Annotated[Label, name_of("choice")] | None = None
     """A choice whose resources are paid for each copy."""
 
@@ -177,8 +188,9 @@ class FaultTreeFile(TreeFile, Parts):
     import_: Names = Field([], alias="import")
     """A Galileo file (.dft), or Open-PSA files (.xml), relative to this file. The other keys add to
     them."""
-    top: Label | None = None
-    """The top event. By default the imported one, or the only gate that no other uses."""
+    top: Names | None = None
+    """The top event, or a list of them, whose metrics are then `<top>.unreliability` and so on. By
+    default the imported one, or the only gate that no other uses."""
     components: dict[str, ComponentSection] = {}
     """Reusable failure logic by name, for `instances`."""
     choices: dict[str, Annotated[dict[str, OptionSection], Field(min_length=1)]] = {}

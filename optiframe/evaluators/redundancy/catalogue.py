@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import difflib
 import math
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -11,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import Fault, InputError
+from optiframe.core.errors import Fault, InputError, OptiframeWarning
+from optiframe.evaluators.bases.upkeep_section import ACTING, UpkeepSection
 from optiframe.evaluators.redundancy.time_units import factor, implied_mission_unit
 from optiframe.inputs.sections.schema import in_file_order
 from optiframe.inputs.tables.cell_numbers import is_missing
@@ -31,12 +34,23 @@ _OTHER_NAMES = {
     "weibull_scale": "scale",
     "failure_probability": "unreliability",
     "k": "needed",
+    "mean_time_to_repair": "mttr",
+    "proof_test_interval": "test_interval",
 }
 _LIFE_COLUMNS = ("reliability", "unreliability", "rate", "mtbf", "shape", "scale")
 #: Settings of a whole subsystem, which a table may give in any of its rows.
 _NUMERIC_SETTINGS = ("needed", "switch", "min_per_subsystem", "max_per_subsystem")
 _SETTINGS = (*_NUMERIC_SETTINGS, "strategy")
 _KNOWN = ("subsystem", "type", *_LIFE_COLUMNS, *_SETTINGS)
+#: These are read only under repair. Without it they are resources, as any other column is.
+_UPKEEP = (*UpkeepSection.model_fields, "mttr")
+_GROUP_SETTINGS = ("crews", "beta", "beta_detected", "dormancy", "staggered")
+_TIMES = ("mtbf", "scale", "mttr", "first_test", *ACTING)
+_SECOND_NAMES = {
+    "dc": "detected",
+    "diagnostic_coverage": "detected",
+    "proof_test_coverage": "test_coverage",
+}
 
 
 def usual_name(key: str) -> str:
@@ -52,10 +66,22 @@ class Parts:
     lifetimes: list[Lifetime]
     resources: dict[str, Floats]
     settings: dict[str, Any]
+    upkeeps: list[dict[str, float]]
 
 
-def read_catalogue(table: DataTable, mission_unit: str) -> dict[str, Parts]:
+def has_repair(table: DataTable) -> bool:
+    return any(
+        key in table.cells and not all(map(is_missing, table.cells[key]))
+        for key in (*ACTING, "mttr")
+    )
+
+
+def read_catalogue(table: DataTable, mission_unit: str, *, is_repaired: bool) -> dict[str, Parts]:
     faults: list[Fault] = []
+    keys = {**dict(zip(_UPKEEP, _UPKEEP, strict=True)), "mttr": "repair_time", **_SECOND_NAMES}
+    upkeep = {column: key for column, key in keys.items() if is_repaired and column in table.cells}
+    settings = (*_SETTINGS, *(_GROUP_SETTINGS if is_repaired else ()))
+    known = (*_KNOWN, *upkeep, *settings)
     if not set(_LIFE_COLUMNS) & set(table.cells):
         close = difflib.get_close_matches("reliability", table.cells, n=1)
         hint = f"; is '{table.headings[close[0]]}' meant to be it?" if close else ""
@@ -64,17 +90,22 @@ def read_catalogue(table: DataTable, mission_unit: str) -> dict[str, Parts]:
         )
     numbers: dict[str, Floats] = {}
     for key in table.cells:
-        if key in (*_LIFE_COLUMNS, *_NUMERIC_SETTINGS) or (
-            key not in _KNOWN and table.is_numeric(key)
-        ):
+        is_text = key in ("subsystem", "type", "strategy", "staggered")
+        if not is_text if key in known else table.is_numeric(key):
             try:
-                numbers[key] = table.numbers(key) if key not in _KNOWN else table.fractions(key)
+                numbers[key] = table.numbers(key) if key not in known else table.fractions(key)
             except InputError as error:
                 faults += error.faults
     if faults:
         raise InputError(*in_file_order(faults))
-    _convert_units(table, numbers, mission_unit, faults)
-    resources = [key for key in numbers if key not in _KNOWN]
+    _convert_units(
+        table, numbers, mission_unit, [k for k in ("rate", *_TIMES) if k in known], faults
+    )
+    resources = [key for key in numbers if key not in known]
+    if len(set(upkeep.values())) < len(upkeep):
+        faults.append(
+            table.fault(None, None, f"two of the columns {', '.join(upkeep)} mean the same")
+        )
     for key in resources:
         faults += [
             table.fault(row, key, "is empty, but each column of numbers is summed as a resource")
@@ -88,7 +119,15 @@ def read_catalogue(table: DataTable, mission_unit: str) -> dict[str, Parts]:
             [types[row] for row in rows],
             [lifetimes[row] for row in rows],
             {key: numbers[key][rows] for key in resources},
-            _settings(table, numbers, rows, faults),
+            _settings(table, numbers, rows, settings, faults),
+            [
+                {
+                    key: float(numbers[c][row])
+                    for c, key in upkeep.items()
+                    if not math.isnan(numbers[c][row])
+                }
+                for row in rows
+            ],
         )
         for name, rows in _rows_by_subsystem(table, faults).items()
     }
@@ -98,9 +137,19 @@ def read_catalogue(table: DataTable, mission_unit: str) -> dict[str, Parts]:
 
 
 def _convert_units(
-    table: DataTable, numbers: dict[str, Floats], mission_unit: str, faults: list[Fault]
+    table: DataTable,
+    numbers: dict[str, Floats],
+    mission_unit: str,
+    keys: Sequence[str],
+    faults: list[Fault],
 ) -> None:
-    for key in ("rate", "mtbf", "scale"):
+    """With no unit for the mission, the lifetimes' is taken. A repair is often given in another."""
+    is_vague = not mission_unit and not any(table.unit(k) for k in _LIFE_COLUMNS if k in numbers)
+    for key in keys:
+        if is_vague and key in numbers and table.unit(key) not in ("", "%"):
+            cause = "has a unit, so the lifetimes and the mission time are taken to be in it"
+            warnings.warn(str(table.fault(None, key, cause)), OptiframeWarning, stacklevel=2)
+            is_vague = False
         if key in numbers and (unit := table.unit(key)) and unit != "%":
             try:
                 mission_unit = mission_unit or implied_mission_unit(unit, is_rate=key == "rate")
@@ -160,10 +209,14 @@ def _lifetime(
 
 
 def _settings(
-    table: DataTable, numbers: dict[str, Floats], rows: list[int], faults: list[Fault]
+    table: DataTable,
+    numbers: dict[str, Floats],
+    rows: list[int],
+    keys: Sequence[str],
+    faults: list[Fault],
 ) -> dict[str, Any]:
     settings = {}
-    for key in _SETTINGS:
+    for key in keys:
         if key in table.cells:
             values = (
                 numbers[key].tolist()

@@ -2,88 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, unknown
+from optiframe.core.exhibits import Exhibit
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.rounding import sums_of
 from optiframe.core.selections import Mix
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable
-from optiframe.evaluators.redundancy.catalogue import Parts, read_catalogue, usual_name
-from optiframe.evaluators.redundancy.structure import StructureSection
+from optiframe.evaluators.bases.assembly import Assembly, Piece
+from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
+from optiframe.evaluators.redundancy import upkeep
+from optiframe.evaluators.redundancy.catalogue import Parts, has_repair, read_catalogue, usual_name
+from optiframe.evaluators.redundancy.sections import RedundancyFile, SubsystemSection
+from optiframe.evaluators.redundancy.subsystem_trees import SubsystemTrees, whole_tree
 from optiframe.inputs.sections.schema import (
-    Count,
-    Label,
-    NonNegative,
-    Probability,
-    Section,
     validate,
 )
-from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.inputs.sections.source import Source
 from optiframe.inputs.tables.reader import DataTable, read_table
 from optiframe.inputs.yaml_file import Document
-from optiframe.reliability.design_space import LeafTable, Leaves, Structure, Term, total_of
+from optiframe.reliability.design_space import (
+    RISK,
+    LeafTable,
+    Leaves,
+    Series,
+    Structure,
+    Term,
+    total_of,
+)
+from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.reliability.faulttree.repair.quantities import FINAL
+from optiframe.reliability.faulttree.solver import Settings
 from optiframe.reliability.k_out_of_n import Active, ColdStandby, standby_obstacle
 from optiframe.reliability.numerics.limits import TooLarge
 
+_USUAL = (RISK, "reliability")
 _MOST_UNITS = 200
 _CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
-
-
-def _usual_strategy(value: Any) -> Any:
-    return {"cold": "standby", "cold standby": "standby", "cold_standby": "standby"}.get(
-        str(value), value
-    )
-
-
-Strategy = Annotated[Literal["active", "standby", "free"], BeforeValidator(_usual_strategy)]
-
-
-class SubsystemSection(Section):
-    needed: Count = 1
-    """How many units must work: the k of k-out-of-n."""
-    strategy: Strategy = "active"
-    """`standby` is cold standby. `free` leaves it to the variable `<subsystem>.strategy`."""
-    switch: Probability = 1.0
-    """The probability that the standby switch works, for the whole mission."""
-    mixing: bool = True
-    """Whether a subsystem may hold units of different types."""
-    min_per_subsystem: Count = 1
-    """The fewest units in a subsystem. It is never taken below `needed`."""
-    max_per_subsystem: Count | None = None
-    """The most units in a subsystem, up to 200. Each subsystem needs one, from the file or the
-    table."""
-
-
-class RedundancyFile(ProblemFile, SubsystemSection):
-    """The subsystem settings at the top are the defaults for all."""
-
-    components: Label
-    """The table of parts, as CSV or a workbook, relative to this file. It has the columns
-    `subsystem` and `type`, a way to fail, and resources."""
-    sheet: Label | None = None
-    """The sheet to read, in a workbook with several."""
-    encoding: Label | None = None
-    """The table's encoding, such as `cp1251`, if it is not Unicode."""
-    decimal: Literal[".", ","] | None = None
-    """The table's decimal mark, where it cannot be told from the numbers."""
-    mission_time: NonNegative | None = None
-    """The time at which unreliability is taken, in the unit that `units` gives it or else the
-    table's own. It is required unless every part has a fixed probability."""
-    subsystems: dict[str, SubsystemSection] = {}
-    """Settings by subsystem. They outrank the table's columns and the top of the file."""
-    structure: StructureSection = StructureSection()
-    """Which subsystems must work together. By default they are in series."""
 
 
 @dataclass(frozen=True)
@@ -92,10 +57,12 @@ class _Subsystem:
     parts: Parts
     active: Active | None
     standby: ColdStandby | None
+    trees: SubsystemTrees
+    has_a_strategy: bool
 
     @property
     def variables(self) -> list[str]:
-        return [self.name, f"{self.name}.strategy"] if self.active and self.standby else [self.name]
+        return [self.name, f"{self.name}.strategy"] if self.has_a_strategy else [self.name]
 
     def amount(self, resource: str, designs: Designs) -> Floats:
         return sums_of((designs[self.name] * self.parts.resources[resource]).T)
@@ -103,6 +70,10 @@ class _Subsystem:
     def chances(self, designs: Designs) -> Floats:
         """Of failing and of not failing, shaped (2, designs)."""
         return np.array([failed := self.unreliability(designs), 1 - failed])
+
+    def hazard(self, designs: Designs) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.minimum(-np.log1p(-self.unreliability(designs)), _CERTAIN_FAILURE))
 
     def table(self, designs: Designs, seed: int) -> LeafTable:
         return LeafTable.exact(self.chances(designs).T[:, None])
@@ -134,14 +105,17 @@ class RedundancyProblem(Problem):
             encoding=file.encoding,
             decimal=file.decimal,
         )
-        catalogue = read_catalogue(table, file.units.get("mission_time", ""))
-        self._document = source.document
+        self._is_repaired = is_repaired = has_repair(table) or upkeep.names_repair(file)
+        self._unit = file.units.get("mission_time", "")
+        catalogue = read_catalogue(table, self._unit, is_repaired=is_repaired)
+        self._document, self._time = source.document, file.mission_time or 0.0
         self._faults = [
             self._document.fault(("subsystems", name), unknown("subsystem", name, catalogue))
             for name in file.subsystems
             if name not in catalogue
         ]
         self._faults += file.structure.faults(self._document, catalogue)
+        self._faults += [] if is_repaired else upkeep.idle_keys(file, self._document)
         ages = any(each.ages for parts in catalogue.values() for each in parts.lifetimes)
         if ages and file.mission_time is None:
             self._faults.append(
@@ -151,20 +125,38 @@ class RedundancyProblem(Problem):
         self._subsystems: list[_Subsystem] = []
         for name, parts in catalogue.items():
             self._add(name, parts, file, table)
+        events = {each.name: list(each.trees.events.values()) for each in self._subsystems}
+        repaired = [name for name, own in events.items() if any(each.upkeep for each in own)]
+        maintenance = upkeep.maintenance_of(file)
+        self._faults += maintenance.faults(self._document, "subsystem", catalogue, repaired)
         if self._faults:
             raise InputError(*self._faults)
         self.space = Space(self._variables)
         self._resources = list(self._subsystems[0].parts.resources)
-        self.metrics = (
-            Metric("unreliability", scale="log"),
-            Metric("reliability", scale="log_complement", complement="unreliability"),
-            *(Metric(name, table.unit(name)) for name in self._resources),
+        nature = nature_of(self._document, self._time, [e for own in events.values() for e in own])
+        self._risks = RiskMetrics(
+            self, source, replace(nature, gives_reliability=True), self._resources
         )
+        risks = [
+            replace(m, estimated=is_repaired or m.name not in _USUAL) for m in self._risks.listed
+        ]
+        self.metrics = (*risks, *(Metric(name, table.unit(name)) for name in self._resources))
+        self.on_request = self._risks.on_request
         self._formula, self._top = file.structure.formula(catalogue)
-        self.separable = self if file.structure.is_series else None
-        how = "are in series" if self.separable else "are joined as the structure says"
+        self._is_series, self._shares_crews = file.structure.is_series, bool(maintenance.crew_of)
+        self.separable = (
+            self
+            if self._is_series and {m.name for m in risks} == set(_USUAL) and not is_repaired
+            else None
+        )
+        how = "are in series" if self._is_series else "are joined as the structure says"
         self.assumptions = [f"Subsystems {how}, units fail independently, and nothing is repaired."]
-        if not self.separable:
+        if is_repaired:
+            self.assumptions = [
+                f"Subsystems {how}. All starts new, and a repair makes a unit as good as new."
+            ]
+            return
+        if not self._is_series:
             from optiframe.reliability.bdd.building import build_diagram
 
             try:
@@ -180,9 +172,9 @@ class RedundancyProblem(Problem):
         self, name: str, parts: Parts, file: RedundancyFile, table: DataTable
     ) -> SubsystemSection:
         """The file's entry for a subsystem outranks the table's, which outranks the defaults."""
-        settings = {
-            key: getattr(file, key) for key in SubsystemSection.model_fields
-        } | parts.settings
+        settings = {key: getattr(file, key) for key in SubsystemSection.model_fields}
+        settings |= {"crews": None} if isinstance(file.crews, dict) else {}
+        settings |= parts.settings
         if name in file.subsystems:
             settings |= file.subsystems[name].model_dump(exclude_unset=True)
         try:
@@ -204,22 +196,31 @@ class RedundancyProblem(Problem):
             self._faults.append(self._document.fault(("max_per_subsystem",), cause))
             return
         has_spares = most > settings.needed
+        trees = upkeep.subsystem_trees(name, parts, settings, file, table)
+        may_run = settings.strategy != "standby" or not has_spares
+        may_stand_by = settings.strategy != "active" and has_spares
         active = standby = None
-        if settings.strategy != "standby" or not has_spares:
-            active = Active(parts.lifetimes, time, settings.needed, most)
-        if settings.strategy != "active" and has_spares:
-            if obstacle := standby_obstacle(
-                parts.lifetimes, settings.needed, mixing=settings.mixing
-            ):
-                self._faults.append(self._document.fault(("subsystems", name), obstacle))
-            standby = ColdStandby(parts.lifetimes, time, settings.needed, settings.switch)
+        if self._is_repaired:
+            obstacle = trees.obstacle if may_stand_by else None
+        else:
+            active = Active(parts.lifetimes, time, settings.needed, most) if may_run else None
+            obstacle = (
+                may_stand_by
+                and standby_obstacle(parts.lifetimes, settings.needed, mixing=settings.mixing)
+            ) or None
+            if may_stand_by:
+                standby = ColdStandby(parts.lifetimes, time, settings.needed, settings.switch)
+        if obstacle:
+            self._faults.append(self._document.fault(("subsystems", name), obstacle))
         self._variables[name] = Mix(parts.types, least, most, settings.mixing)
-        if active and standby:
+        if may_run and may_stand_by:
             # With no spare the two strategies are one design.
             self._variables[f"{name}.strategy"] = Choice(
                 ["active", "standby"], when=f"{name} > {settings.needed}"
             )
-        self._subsystems.append(_Subsystem(name, parts, active, standby))
+        self._subsystems.append(
+            _Subsystem(name, parts, active, standby, trees, may_run and may_stand_by)
+        )
 
     def dependence(self) -> dict[str, bool]:
         return dict.fromkeys(self._resources, False)  # the table holds numbers, not expressions
@@ -230,8 +231,7 @@ class RedundancyProblem(Problem):
 
     def terms(self, stage: int, designs: Designs) -> dict[str, Floats]:
         subsystem = self._subsystems[stage]
-        with np.errstate(divide="ignore"):
-            hazard = np.minimum(-np.log1p(-subsystem.unreliability(designs)), _CERTAIN_FAILURE)
+        hazard = subsystem.hazard(designs)
         resources = {name: subsystem.amount(name, designs) for name in self._resources}
         return {"unreliability": hazard, "reliability": -hazard, **resources}
 
@@ -247,28 +247,58 @@ class RedundancyProblem(Problem):
             for name in self._resources
         }
 
-    def structure(self) -> Structure:
-        parts = enumerate(self._subsystems)
-        leaves = [Leaves(tuple(each.variables), (node,), each.table) for node, each in parts]
-        return Structure(self._formula, self._top, leaves, self._terms)
+    def forms(self, metrics: Collection[str]) -> Iterator[Structure | Series | str]:
+        risks = self._risks.risks_in(metrics) or [RISK]
+        if self._is_repaired:
+            yield from self._risks.forms(metrics, self._terms)
+        elif len(risks) > 1 or risks[0] not in (RISK, FINAL):
+            yield "with no repair, a proof takes the unreliability"
+        else:
+            parts = enumerate(self._subsystems)
+            leaves = [Leaves(tuple(each.variables), (node,), each.table) for node, each in parts]
+            yield Structure(self._formula, self._top, leaves, self._terms, risks[0])
 
-    def branches(self) -> str:
-        return ""
+    def settings(self, seed: object, *, final: bool) -> Settings:
+        return Settings(seed=seed) if final else Settings(seed=seed).for_a_search
+
+    def tree(self, design: Mapping[str, Any]) -> FaultTree:
+        trees = [each.trees.trees(design)[0] for each in self._subsystems]
+        return whole_tree(self._formula, self._top, trees)
+
+    @cached_property
+    def _assembly(self) -> Assembly:
+        parts = enumerate(self._subsystems)
+        pieces = [Piece(tuple(each.variables), (node,), each.trees.trees) for node, each in parts]
+        time = self._time or 1.0
+        return Assembly(self._formula, self._top, pieces, time, lambda f: self.settings(0, final=f))
+
+    def assembly(self, top: str | None) -> Assembly | None:
+        return None if self._shares_crews else self._assembly
+
+    def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
+        return (
+            self._risks.exhibits(design, None, context.seed, self._unit)
+            if self._is_repaired
+            else []
+        )
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
-        if not self.separable:
+        plain = {} if self._is_repaired else self._unrepaired(designs)
+        wanted = [name for name in self._risks.wanted(context) if name not in plain]
+        measured = self._risks.evaluate(wanted, designs, context)
+        plain |= {name: total_of(terms, designs) for name, terms in self._terms.items()}
+        found = measured.metrics | {name: Estimate(values) for name, values in plain.items()}
+        return replace(measured, metrics=found)
+
+    def unreliability(
+        self, designs: Designs, context: Context, top: str | None = None
+    ) -> tuple[Estimate, dict[int, str]]:
+        return Estimate(self._unrepaired(designs)[RISK]), {}
+
+    def _unrepaired(self, designs: Designs) -> dict[str, Floats]:
+        if not self._is_series:
             chances = [self._subsystems[node].chances(designs) for node in self._diagram.variables]
             top = self._diagram.many_probabilities(np.reshape(chances, (-1, 2, len(designs))))
-            found = dict(zip(("unreliability", "reliability"), np.minimum(top, 1), strict=True))
-            found |= {name: total_of(terms, designs) for name, terms in self._terms.items()}
-            return Measurements({name: Estimate(values) for name, values in found.items()})
-        stages = [self.terms(stage, designs) for stage in range(len(self._subsystems))]
-        sums = {
-            name: sum((stage[name] for stage in stages), np.zeros(len(designs)))
-            for name in ("unreliability", "reliability")
-        }
-        for name in self._resources:
-            sums[name] = sums_of(np.array([stage[name] for stage in stages]))
-        return Measurements(
-            {name: Estimate(self.total(name, values)) for name, values in sums.items()}
-        )
+            return dict(zip(_USUAL, np.minimum(top, 1), strict=True))
+        hazard = sum((each.hazard(designs) for each in self._subsystems), np.zeros(len(designs)))
+        return {RISK: -np.expm1(-hazard), "reliability": np.exp(-hazard)}

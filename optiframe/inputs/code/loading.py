@@ -9,6 +9,8 @@ import os
 import sys
 import traceback
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -79,46 +81,54 @@ def _load_file(given: Path) -> ModuleType:
     text = read_text(given, YAML_BYTES)
     path = given.resolve()
     track_folder(path.parent)
-    enter_folder(path.parent, afresh=True)
     module = ModuleType("optiframe_user_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
-    own, paths, was_off = _surroundings[path.parent], Counter(sys.path), sys.dont_write_bytecode
+    was_off = sys.dont_write_bytecode
     sys.dont_write_bytecode = True  # it would pass for current after a quick edit of the same size
     try:
-        exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+        with surroundings_of(path, afresh=True):
+            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
         raise InputError(Fault(str(error.msg), error.filename or given, error.lineno)) from None
     except (Exception, SystemExit) as error:
         raise InputError(Fault(f"stopped with {describe_exception(error)}", given)) from None
     finally:
         sys.dont_write_bytecode = was_off
-        for added in (Counter(sys.path) - paths).elements():
+    return module
+
+
+def entered_file() -> Path | None:
+    return next(iter(_entered), None)
+
+
+@contextmanager
+def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
+    """Let a model import its own modules, as it loads or when it is called, and not another model's
+    of the same name. With `afresh`, they are read again."""
+    if _entered != [file] or afresh:
+        _enter(file, afresh=afresh)
+    own, paths, count = _surroundings[file], sys.path[:], len(sys.modules)
+    try:
+        yield
+    finally:
+        for added in (Counter(sys.path) - Counter(paths)).elements() if paths != sys.path else ():
             if added in own.paths:
                 sys.path.remove(added)
             elif is_users_file(f"{added}{os.sep}.py"):
                 own.paths.append(added)
-        for neighbour in _imported_from(own).values():
-            if file := getattr(neighbour, "__file__", None):
-                depend_on(Path(file))
-    return module
+        for module in _imported_from(own).values() if len(sys.modules) != count else ():
+            if source := getattr(module, "__file__", None):
+                depend_on(Path(source))
 
 
-def entered_folder() -> Path | None:
-    return next(iter(_entered), None)
-
-
-def enter_folder(folder: Path, *, afresh: bool = False) -> None:
-    """Let a model import the modules beside it, now or when it is called, and not another model's
-    of the same name. With `afresh`, they are read again."""
-    if _entered == [folder] and not afresh:
-        return
+def _enter(file: Path, *, afresh: bool) -> None:
     for earlier in _entered:
         _leave(_surroundings[earlier])
-    own = _surroundings.setdefault(folder, _Surroundings([str(folder)]))
     if afresh:
-        own.modules = {}
+        _surroundings[file] = _Surroundings([str(file.parent)])
+    own, folder = _surroundings[file], file.parent
     rivals = {name for name in list(sys.modules) if "." not in name and _is_rival(name, folder)}
     rivals.update(own.modules)
     names = [name for name in sys.modules if name.partition(".")[0] in rivals]
@@ -126,7 +136,7 @@ def enter_folder(folder: Path, *, afresh: bool = False) -> None:
     own.imported_before = set(sys.modules)
     sys.modules.update(own.modules)
     sys.path[:0] = own.paths
-    _entered[:] = [folder]
+    _entered[:] = [file]
     importlib.invalidate_caches()
 
 

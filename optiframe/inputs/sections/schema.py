@@ -39,6 +39,8 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
     #: The JSON types that `longhand` accepts, for the published schemas.
     shorthands: ClassVar[tuple[str, ...]] = ()
+    #: Keys that version 1 lacked, so that its files may use those words for something else.
+    later_keys: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def file_keys(cls) -> list[str]:
@@ -86,6 +88,12 @@ def _whole(value: Any, info: ValidationInfo) -> int:
     return int(result)
 
 
+def _switch(value: Any, info: ValidationInfo) -> Any:
+    """True or false, or a variable or parameter that is."""
+    known = info.context.parameters if info.context else {}
+    return known[value] if isinstance(value, str) and value in known else value
+
+
 def _label(value: Any) -> str:
     if isinstance(value, dict | list):
         raise ValueError("must be a name, not a list or a mapping")
@@ -127,6 +135,7 @@ Probability = Annotated[Number, _within(lambda x: 0 <= x <= 1, "must be from 0 t
 Natural = Annotated[Whole, _within(lambda x: x >= 0, "must not be negative")]
 Count = Annotated[Whole, _within(lambda x: x >= 1, "must be at least 1")]
 Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
+Switch = Annotated[bool, BeforeValidator(_switch, json_schema_input_type=bool | str)]
 #: Lets a list of one be written without brackets.
 OneOrMore = BeforeValidator(_as_list, json_schema_input_type=list[Any] | str | float | dict)
 Names = Annotated[list[Label], OneOrMore]
@@ -143,7 +152,8 @@ class WithResources(Section):
         for key, item in value.items() if isinstance(value, dict) else ():
             if key not in cls.file_keys():
                 cause = unknown("key", key, cls.file_keys())
-                is_slip = difflib.get_close_matches(key, cls.file_keys(), cutoff=0.8)
+                earlier = [each for each in cls.file_keys() if each not in cls.later_keys]
+                is_slip = difflib.get_close_matches(key, earlier, cutoff=0.8)
                 if is_slip or isinstance(item, dict | list):
                     raise ValueError(cause)
         return value

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from inspect import get_annotations
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 from optiframe.core.distributions import Distribution, Uniform
 from optiframe.core.errors import Fault, InputError, unknown
@@ -90,6 +90,13 @@ class Notes:
     variables_read: set[str] = field(default_factory=set)
 
 
+class StudyWords(NamedTuple):
+    """The metrics that a study names, and the names of its own formulas and statistics."""
+
+    named: frozenset[str]
+    defined: frozenset[str]
+
+
 class _Noting(dict[str, Any]):
     """Notes which of its values are read."""
 
@@ -105,6 +112,7 @@ class _Noting(dict[str, Any]):
 #: Keys that say how things fail, and so have no bearing on a cost or a weight.
 _FAILURE_KEYS = {"rate", "rates", "mtbf", "probability", "scale", "shape", "lifetime", "weibull"}
 _FAILURE_KEYS |= {"mission_time", "beta", "dormancy", "coverage"}
+_FAILURE_KEYS |= {"repair_time", "mttr", "detected", "test_coverage", "beta_detected"}
 _NOT_READ_BY_KINDS = {"uncertain", "title", "assumptions", "units", "constraints", "formulas"}
 
 FileT = TypeVar("FileT", bound=ProblemFile)
@@ -122,12 +130,14 @@ class Source:
         overrides: Values in place of its parameters.
         design: The value that expressions read for a declared variable, if not its default.
         also_named: Text outside the file, such as a study's formulas, that may name its inputs.
+        study: What the study that it is read for says, if there is one.
     """
 
     document: Document
     overrides: Mapping[str, Any] = field(default_factory=dict)
     design: Mapping[str, float] = field(default_factory=dict)
     also_named: str = ""
+    study: StudyWords | None = None
     notes: Notes = field(default_factory=Notes, init=False, repr=False, compare=False)
 
     def parse(self, model: type[FileT], **names: Collection[str]) -> FileT:
@@ -153,6 +163,10 @@ class Source:
             Fault(unknown("parameter", name, declared + own_keys), place=name)
             for name in self.overrides
             if name not in declared + own_keys
+        ]
+        # A parameter that a file of version 1 declares may have the name of a later key.
+        own_keys = [
+            k for k in own_keys if k in data or k not in declared or k not in model.later_keys
         ]
         settings = {name: value for name, value in self.parameters.items() if name in own_keys}
         overridden = {name: value for name, value in self.overrides.items() if name in own_keys}
@@ -230,6 +244,18 @@ class Source:
         """Every word of the formulas and constraints."""
         data = self.document.data
         return words_in([data.get("formulas"), data.get("constraints"), self.also_named])
+
+    @property
+    def named_metrics(self) -> set[str]:
+        """Whatever the study or a formula may mean as a metric."""
+        return self.named_in_formulas.union(self.study.named if self.study else ())
+
+    @property
+    def defined_names(self) -> set[str]:
+        """Those of the parameters, variables, formulas and statistics."""
+        keys = ("parameters", "uncertain", "variables", "formulas")
+        own = {name for key in keys for name in keys_of(self.document.data.get(key))}
+        return own.union(self.study.defined if self.study else ())
 
     def _blamed(self, fault: Fault, overridden: Mapping[str, Any]) -> Fault:
         """A bad override is not the file's fault."""

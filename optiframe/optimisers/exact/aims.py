@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,7 +22,9 @@ from optiframe.inputs.rules import Rule, difference, rules_of
 from optiframe.optimisers.base import Task
 from optiframe.reliability.bdd.rewriting import FALLING, RISING
 from optiframe.reliability.design_space import RISK, Term, total_of
+from optiframe.reliability.numerics.traversal import postorder
 
+_COMPLEMENT = re.compile(r"(^|\.)un(reliability|availability)$")
 _BOTH = RISING | FALLING
 _SIGNS = {"<": [1], ">": [-1], "=": [1, -1]}
 
@@ -56,23 +59,33 @@ class Aims:
     """Raises Obstacle. `is_plain` says that a gap in risk, at the same resources, means something
     for this goal."""
 
-    def __init__(self, task: Task, resources: Mapping[str, Sequence[Term]]) -> None:
+    def __init__(
+        self, task: Task, resources: Mapping[str, Sequence[Term]], risks: Sequence[str] = (RISK,)
+    ) -> None:
         assert task.insight
-        self._task, self._resources = task, resources
-        self._formulas = {"reliability": Expression(1.0).minus(Expression(RISK))}
+        self._task, self._resources, self.risks = task, resources, risks
+        taken = {*resources, *task.space, *task.insight.formulas}
+        self._complements = {
+            complement: Expression(1.0).minus(Expression(risk))
+            for risk in risks
+            if (complement := _COMPLEMENT.sub(r"\1\2", risk)) not in (risk, *taken)
+        }
+        self._formulas = dict(self._complements)
         for name, formula in task.insight.formulas.items():
             self._formulas[name] = formula.with_inlined(self._formulas)
-        if "reliability" in {*resources, *task.space}:
-            del self._formulas["reliability"]
         self.columns: list[Column] = []
-        self.most_risk = math.inf
-        self.is_plain = any(each.source == RISK for each in task.goal.objectives)
+        self.most_risks = dict.fromkeys(risks, math.inf)
+        self.is_plain = any(each.source == risks[0] for each in task.goal.objectives)
         for objective in task.goal.objectives:
             self._add(objective.source, self._expression(objective.source), objective.sign, None)
         for each in task.goal.constraints:
             for sign in _SIGNS[each.relation[0]]:
                 limit = each.limit, each.relation in "<>"
                 self._add(each.metric.name, self._expression(each.metric.name), sign, limit)
+
+    @property
+    def most_risk(self) -> float:
+        return self.most_risks[self.risks[0]]
 
     def add_rule(self, rule: Rule) -> None:
         for sign in _SIGNS[rule.relation[0]]:
@@ -88,11 +101,11 @@ class Aims:
     def _add(
         self, name: str, expression: Expression, sign: int, limit: tuple[float, bool] | None
     ) -> None:
-        known = {RISK, *self._resources, *self._task.space}
+        known = {*self.risks, *self._resources, *self._task.space}
         if strange := [each for each in expression.names if each not in known]:
             raise Obstacle(f"'{strange[0]}' is neither the risk nor a resource")
         terms: list[tuple[float, Term]] = []
-        offset, slope, rest = 0.0, 0.0, []
+        offset, slopes, rest = 0.0, dict[str, float](), []
         for term in expression.terms():
             if not term.names:
                 offset += term({}).item()
@@ -100,18 +113,21 @@ class Aims:
                 terms.append((sign, Term(term.names, term.of)))
             elif not _is_proportional(term):
                 rest.append(term)
-            elif term.names == (RISK,):
-                slope += sign * term({RISK: 1.0}).item()
+            elif (risk := term.names[0]) in self.risks:
+                slopes[risk] = slopes.get(risk, 0.0) + sign * term({risk: 1.0}).item()
             else:
                 factor = sign * term({term.names[0]: 1.0}).item()
                 terms += [(factor, each) for each in self._resources[term.names[0]]]
-        ways: dict[object, int] = {RISK: FALLING if slope < 0 else RISING}
+        ways: dict[object, int] = {
+            risk: FALLING if slopes.get(risk, 0) < 0 else RISING for risk in self.risks
+        }
+        slopes = {risk: slope for risk, slope in slopes.items() if slope}
         for term in rest:
             for part, way in self._trend(term).ways.items():
                 ways[part] = ways.get(part, 0) | (way if sign > 0 else _turned(way))
-        if ways.pop(RISK) != RISING:
+        if {ways.pop(risk) for risk in self.risks} != {RISING}:
             raise Obstacle(f"a higher risk may be better for '{name}'")
-        if rest or (slope and terms):
+        if rest or (slopes and terms) or len(slopes) > 1:
             self.is_plain = False
             self._column(terms).is_traded = True
             for part, way in ways.items():
@@ -119,11 +135,12 @@ class Aims:
                 for factor in (1,) * (way & RISING) + (-1,) * (way // FALLING):
                     found = own or self._resources[str(part)]
                     self._column([(factor, each) for each in found]).is_traded = True
-        elif slope:
-            self.is_plain &= bool(limit) or name == RISK
+        elif slopes:
+            ((risk, slope),) = slopes.items()
+            self.is_plain &= bool(limit) or name == risk
             if limit:
                 most = (sign * (limit[0] - offset) + 4e-16 * abs(offset)) / slope
-                self.most_risk = min(self.most_risk, most + 1e-9 * abs(most))
+                self.most_risks[risk] = min(self.most_risks[risk], most + 1e-9 * abs(most))
         elif limit:
             terms += [(sign, _constant(offset))] if offset else []
             self._column(terms).limits.append((sign * limit[0], limit[1]))
@@ -159,7 +176,10 @@ class Aims:
             found = self._range([Term(expression.names, expression.of)])
             return _Trend(*found, {expression: RISING})
         if not expression.arguments:
-            found = (0.0, 1.0) if operation == RISK else self._range(self._resources[operation])
+            if operation in self.risks:
+                found = 0.0, math.inf if operation.endswith("frequency") else 1.0
+            else:
+                found = self._range(self._resources[operation])
             return _Trend(*found, {operation: RISING})
         parts = [self._trend(each) for each in expression.arguments]
         first, last = parts[0], parts[-1]
@@ -195,19 +215,31 @@ class Aims:
         return _Trend(float(values.min()), float(values.max()), ways)
 
     def values(self, designs: Designs, risks: Floats) -> dict[str, Floats]:
-        """The goal's metrics, for designs with those risks."""
+        """The goal's metrics, for designs with those risks, each in a row of its own."""
         goal = self._task.goal
         wanted = {
             n: self._expression(n)
             for n in (*goal.metric_names, *(o.source for o in goal.objectives))
         }
         names = {name for each in wanted.values() for name in each.names}
-        known = {RISK: risks, **numbers_of(designs, names)}
+        known = dict(zip(self.risks, np.atleast_2d(risks), strict=True)) | numbers_of(
+            designs, names
+        )
         known |= {n: total_of(self._resources[n], designs) for n in names & self._resources.keys()}
         return {
-            name: (difference(each, known) if name != "reliability" else each(known)) + 0 * risks
+            name: (each(known) if name in self._complements else difference(each, known))
+            + np.zeros(len(designs))
             for name, each in wanted.items()
         }
+
+
+def metrics_read(task: Task) -> set[str]:
+    """By the goal, directly or through formulas."""
+    assert task.insight
+    formulas, goal = task.insight.formulas, task.goal
+    named = [*goal.metric_names, *(each.source for each in goal.objectives)]
+    read = postorder(named, lambda name: formulas[name].names if name in formulas else ())
+    return set(read) - {*formulas, *task.space}
 
 
 def with_parents(task: Task, names: Sequence[str]) -> set[str]:

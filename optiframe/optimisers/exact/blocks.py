@@ -87,6 +87,13 @@ class Blocks:
         space: Space = self._task.space.subspace(with_parents(self._task, names))
         return space.size or math.inf
 
+    def refuse_too_many(self, names: Sequence[str], most: int) -> None:
+        if (size := self.size_of(names)) > most:
+            raise Obstacle(
+                f"the part that '{names[0]}' changes cannot be split, and has {size:,} designs of "
+                "its own"
+            )
+
     @cached_property
     def options(self) -> list[Designs]:
         """Without those that break a constraint within their block."""

@@ -11,7 +11,6 @@ from optiframe.core.arrays import Floats
 from optiframe.core.space import Designs
 from optiframe.optimisers.base import Feedback, Floor, Proposal, ProvingSearch, Task
 from optiframe.optimisers.exact.aims import Aims
-from optiframe.reliability.design_space import RISK
 
 #: Of a gap that rests on simulation. Half of the doubt is the floor's, and half the front's.
 CONFIDENCE = 0.99
@@ -46,7 +45,7 @@ def floor_of(
         return None
     kept = risks <= aims.most_risk
     losses = task.goal.losses(aims.values(designs.take(kept), risks[kept]))
-    risk = [each.source for each in task.goal.objectives].index(RISK)
+    risk = [each.source for each in task.goal.objectives].index(aims.risks[0])
     return Floor(losses.tolist(), risk, confidence)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from optiframe.core.errors import InputError
 from optiframe.inputs.rules import rules_of
 from optiframe.optimisers.base import Optimiser, ProvingSearch, Search, Steps, Task
-from optiframe.optimisers.exact.aims import Obstacle
+from optiframe.optimisers.exact.aims import Obstacle, metrics_read
 from optiframe.optimisers.exact.effort import Effort
 from optiframe.optimisers.exact.finalists import Finalists, propose
 from optiframe.optimisers.exact.staged_front import Outgrown, stage_obstacle, staged_front
+from optiframe.reliability.design_space import Branches, Series, Structure
 
 _SHARE_OF_SECONDS = 0.85  # the rest is for evaluating the front
 
@@ -50,22 +51,27 @@ def methods(task: Task, obstacles: list[str]) -> Iterator[tuple[Method, str]]:
         if insight and insight.is_rebuilt:
             obstacles[-1] = "the problem is built again for each setting of its variables"
     else:
+        for form in insight.problem.forms(metrics_read(task)):
+            try:
+                yield _method_for(task, form)
+            except Obstacle as error:
+                obstacles.append(str(error))
+
+
+def _method_for(task: Task, form: Structure | Series | Branches | str) -> tuple[Method, str]:
+    if isinstance(form, Structure):
         from optiframe.optimisers.exact.structured.proof import Proof
 
-        try:
-            if isinstance(structure := insight.problem.structure(), str):
-                raise Obstacle(structure)
-            yield Proof(task, structure), "the system is made of parts that are solved one by one"
-        except Obstacle as error:
-            obstacles.append(str(error))
-        try:
-            if isinstance(branches := insight.problem.branches(), str):
-                raise Obstacle(branches)
-            from optiframe.optimisers.exact.screening.race import Race
+        return Proof(task, form), "the system is made of parts that are solved one by one"
+    if isinstance(form, Series):
+        from optiframe.optimisers.exact.enclosing import Enclosing
 
-            yield Race(task, branches), "every design can be screened on shared trials"
-        except Obstacle as error:
-            obstacles.append(str(error))
+        return Enclosing(task, form), "the system is made of stages that are solved one by one"
+    if isinstance(form, Branches):
+        from optiframe.optimisers.exact.screening.race import Race
+
+        return Race(task, form), "every design can be screened on shared trials"
+    raise Obstacle(form)
 
 
 def reasons(obstacles: list[str]) -> str:

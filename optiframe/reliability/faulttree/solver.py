@@ -36,6 +36,7 @@ ORDER_RULE = (
     "instant the first, reading from the top and from left to right, wins"
 )
 
+_SEARCH_STATES = 30_000
 _plans: SizedCache[Plan | str] = SizedCache(capacity=2**28)
 
 
@@ -49,6 +50,12 @@ class Settings:
     effort: Effort = Effort()  # noqa: RUF009 (frozen)
     most_states: int = 400_000
     seed: object = 1
+
+    @property
+    def for_a_search(self) -> Settings:
+        """With a quarter of the trials, and smaller Markov chains."""
+        most = min(self.most_states, _SEARCH_STATES) if self.method == "auto" else self.most_states
+        return replace(self, effort=self.effort.rougher, most_states=most)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,6 @@ from optiframe.review.wording import (
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
 from optiframe.store.estimates import Reading
 
-RISK = "unreliability"
 _MOST_STEPS = 30
 _NOISE = 2.0  # standard errors of a difference
 
@@ -130,7 +129,8 @@ class Findings:
     @property
     def _gap(self) -> str:
         manifest = self.stored.manifest
-        others = [each.metric.name for each in self.goal.objectives if each.source != RISK]
+        risk = next((run.floor.risk for run in self.stored.runs if run.floor), -1)
+        others = [e.metric.name for place, e in enumerate(self.goal.objectives) if place != risk]
         same = (
             f" at the same {listed(others)}"
             if others

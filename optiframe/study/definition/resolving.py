@@ -16,6 +16,7 @@ from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
+from optiframe.inputs.sections.source import words_in
 from optiframe.inputs.sections.uncertain import DistributionSection
 from optiframe.inputs.yaml_file import Document, Place
 from optiframe.optimisers.base import Insight, Optimiser, Task
@@ -237,10 +238,15 @@ class _Resolver:
         if self.file.samples:
             added["samples"] = self.file.samples.model_dump()
         file, statistics = self.file, keys_of(self.document.data.get("statistics"))
+        words = frozenset(
+            words_in([file.minimise, file.maximise, self.document.data.get("statistics")])
+        )
         return Recipe(
             replace(document, data=document.data | added),
             {**file.parameters, **overrides},
-            Additions(replace(self.document, data={}), file.formulas, file.constraints, statistics),
+            Additions(
+                replace(self.document, data={}), file.formulas, file.constraints, statistics, words
+            ),
         )
 
     def _check_uncertain(self, problem: Document) -> None:
@@ -296,7 +302,8 @@ class _Resolver:
                         hint = f"name it in a formula, as in 'formulas: {{aim: {name}}}'"
                         raise ValueError(f"'{name}' is a variable, not a metric; {hint}")
                     if name not in known:
-                        raise ValueError(unknown("metric", name, known))
+                        others = (each.name for each in model.problem.on_request)
+                        raise ValueError(unknown("metric", name, [*known, *others]))
                     if name in self.named:
                         raise ValueError(f"'{name}' is already an objective")
                     self.named[name] = place

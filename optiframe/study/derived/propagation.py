@@ -8,7 +8,7 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Floats
 from optiframe.core.errors import InputError, unknown
-from optiframe.core.metrics import EXACT, SIMULATION, UPPER_BOUND, Estimate, Measurements
+from optiframe.core.metrics import BOUNDED, EXACT, SIMULATION, UPPER_BOUND, Estimate, Measurements
 from optiframe.inputs.formulas import Expression
 from optiframe.inputs.rules import difference
 
@@ -64,7 +64,9 @@ def with_formulas(
         is_loose = leeway > np.maximum(_SLIGHT * np.abs(value), error)
         is_below = is_loose & (falls >= 0).all(axis=0) & np.isfinite(leeway) & (value >= leeway)
         is_sampled = np.any([given[each][2] != EXACT for each in sources], axis=0)
-        method = np.where(is_below, UPPER_BOUND, np.where(is_sampled, SIMULATION, EXACT))
+        is_bounded = np.all([np.isin(given[each][2], (EXACT, BOUNDED)) for each in sources], axis=0)
+        inexact = np.where(is_bounded, BOUNDED, SIMULATION)
+        method = np.where(is_below, UPPER_BOUND, np.where(is_sampled, inexact, EXACT))
         warning = np.full(count, "", object)
         for each, bounded in zip(sources, is_bound, strict=True):
             for row in np.flatnonzero(given[each][3].astype(bool)):

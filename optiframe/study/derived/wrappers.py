@@ -31,7 +31,7 @@ class Wrapper(Problem):
         self.space, self.metrics, self.separable = inner.space, inner.metrics, inner.separable
         self.lists_every_metric, self.assumptions = inner.lists_every_metric, inner.assumptions
         self.uncertain, self.final_cost = inner.uncertain, inner.final_cost
-        self.is_costly_to_sample = inner.is_costly_to_sample
+        self.is_costly_to_sample, self.on_request = inner.is_costly_to_sample, inner.on_request
 
     def dependence(self) -> Mapping[str, bool]:
         return self.inner.dependence()

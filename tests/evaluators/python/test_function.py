@@ -175,3 +175,16 @@ def test_a_table_beside_the_models_folder_is_one_of_its_files(write, tmp_path):
     write("data/costs.txt", "1 2 3 4 5")
     with pytest.raises(optiframe.OptiframeError, match=r"costs\.txt"):
         optiframe.run(study, out=tmp_path / "out")
+
+
+def test_models_in_one_folder_keep_the_paths_that_they_add_when_called(write):
+    models = []
+    for value in (1, 2):
+        write(f"vendor{value}/rates.py", f"VALUE = {value}")
+        write(
+            f"model{value}.py",
+            f"import os, sys\ndef f():\n    sys.path.append(os.path.dirname(__file__) + '/vendor{value}')\n"
+            "    import rates\n    return {'cost': rates.VALUE}",
+        )
+        models.append(optiframe.Model(write(f"p{value}.yaml", f"function: model{value}.py:f")))
+    assert [each.evaluate([{}])["cost"][0] for each in models * 2] == [1, 2, 1, 2]

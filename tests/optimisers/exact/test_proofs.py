@@ -179,7 +179,7 @@ def test_trees_that_share_a_timed_event_are_screened_within_their_gap():
     problem = {"kind": "fault_tree", "mission_time": 1, "events": {"alarm": {"rate": 1}}}
     problem |= {"gates": gates | {"top": {"or": list(gates)}}, "choices": choices}
     evaluator, study = load_evaluator({"problem": problem, "minimise": GOAL}, {})
-    race = Race(study.task, evaluator.model.problem.branches())
+    race = Race(study.task, [*evaluator.model.problem.forms(["unreliability"])][-1])
     found = race.finalists(Effort(30, by_clock=False, report=lambda *_: None), 0, 2)
     times = (np.arange(4000) + 0.5) / 4000
 

@@ -39,7 +39,10 @@ def test_a_private_trigger_only_adds_to_a_rate(write):
 
 def test_open_psa_trees_match_scram(reference):
     for row in rows_of(reference / "openpsa" / "expected.csv"):
-        found = unreliability(reference / "openpsa" / row["file"], mission_time=row["mission_time"])
+        file, time = reference / "openpsa" / row["file"], {"mission_time": row["mission_time"]}
+        (found,) = optiframe.evaluate(
+            file, None, time, metrics=["final_unavailability"]
+        ).metrics.values()
         expected = close(float(row["probability"]), 1e-5)
         assert (row["file"], found.method, found.value) == (row["file"], "exact", expected)
 
@@ -131,7 +134,7 @@ def test_a_model_in_several_files_takes_choices(write):
             "line 2: A: unknown event or gate 'pump'; did you mean 'pumps'",
         ),
         ("a.dft", "toplevel A;\nA lambda=-1;", "line 2: A: the rate lambda must not be negative"),
-        ("a.dft", "toplevel A;\nA lambda=1 repair=2;", "repairable"),
+        ("a.dft", "toplevel A;\nA lambda=1 interval=2;", "inspections"),
         ("a.dft", "toplevel A;\nA lambda=1", "no ';'"),
         ("a.xml", '<!DOCTYPE x [<!ENTITY lol "lol">]><opsa-mef/>', "entity 'lol'"),
         (
@@ -147,7 +150,7 @@ def test_a_model_in_several_files_takes_choices(write):
         ("a.xml", '<opsa-mef><define-event-tree name="e"/></opsa-mef>', "event tree"),
         ("a.xml", model(gate("top", A), event("a", 1.5)), "from 0 to 1"),
         ("a.xml", model(gate("x", A), gate("y", B), EVENTS), "it could be x, y"),
-        ("a.yaml", "kind: fault_tree\ntop: a\nevents: {a: {rate: 1, repair: 2}}", "repairable"),
+        ("a.yaml", "kind: fault_tree\ntop: a\nevents: {a: {rate: 1, repair: 2}}", "repair_time"),
         (
             "a.yaml",
             (

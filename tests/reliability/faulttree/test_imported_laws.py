@@ -76,8 +76,18 @@ def test_criticality_follows_the_law(pump):
     assert abs(rows["pump"][2] - 0.5) < 4 * rows["pump"][3] < 0.01
 
 
-@pytest.mark.parametrize("expression", [REPAIRED, TESTED, FALLING])
-def test_what_recovers_is_refused_where_a_failure_time_is_needed(pump, expression):
+@pytest.mark.parametrize("expression", [REPAIRED, TESTED])
+def test_what_is_repaired_may_stand_by(pump, expression):
+    standby = pump(expression, redundancy={"pump": {"copies": 2, "mode": "standby"}})
+    exact = unreliability(standby)
+    assert exact.method == "exact" and exact.value < unreliability(pump(expression)).value
+    asked = {"method": "simulation"}
+    found = optiframe.evaluate(standby, None, asked, metrics=["unreliability"]).metrics
+    assert agrees(found["unreliability"], exact.value)
+
+
+def test_what_recovers_by_a_formula_is_refused_where_a_failure_time_is_needed(pump):
+    expression = FALLING
     ordered = {"top": "late", "events": {"a": {"rate": 1}}}
     ordered["gates"] = {"late": {"pand": ["a", "no_flow"]}}
     standby = {"redundancy": {"pump": {"copies": 2, "mode": "standby"}}}

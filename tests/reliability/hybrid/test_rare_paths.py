@@ -274,3 +274,17 @@ def test_a_rare_yes_or_no_on_a_stock_draws_a_warning():
 
     with pytest.warns(optiframe.OptiframeWarning, match="limit - x.stock"):
         solved(plant, histories={"final": 64})
+
+
+def test_a_slight_daily_peak_is_not_stepped_over():
+    plant = Plant(components={"a": Part.UP}, process={"u": 0.0})
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.a_down = 1e-4 * (1.1 if t % 0.2 > 0.15 else 1.0)
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return s.a == Part.DOWN
+
+    assert is_right(solved(plant, histories={"final": 256})["lost"], -math.expm1(-0.01025), 0.005)

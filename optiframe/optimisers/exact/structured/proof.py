@@ -31,17 +31,16 @@ class Proof:
 
     def __init__(self, task: Task, structure: Structure) -> None:
         self._task, self._structure = task, structure
-        self._aims = Aims(task, structure.resources)
+        self._aims = Aims(task, structure.resources, [structure.risk])
         self._blocks = Blocks(task, self._aims, (each.variables for each in structure.leaves))
         for each in structure.leaves:
-            if (size := self._blocks.size_of(each.variables)) > each.most_options:
-                raise Obstacle(
-                    f"the part that '{each.variables[0]}' changes cannot be split, and has "
-                    f"{size:,} designs of its own"
-                )
+            self._blocks.refuse_too_many(each.variables, each.most_options)
 
     def finalists(self, effort: Effort, most: int, seed: int) -> Finalists:
-        menus, errors, ceilings, lost = self._menus(effort, seed)
+        try:
+            menus, errors, ceilings, lost = self._menus(effort, seed)
+        except TooLarge as error:
+            raise Obstacle(str(error)) from None
         if not all(map(len, menus)):
             raise Obstacle("no design both meets the constraints on variables and can be evaluated")
         traded = np.array([each.is_traded for each in self._aims.columns], bool)

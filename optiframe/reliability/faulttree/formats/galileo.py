@@ -13,6 +13,7 @@ from optiframe.inputs.text import read_text
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
 from optiframe.reliability.lifetimes import Fixed, Lifetime, lifetime_from
+from optiframe.reliability.maintenance import Upkeep
 
 _TOKEN = re.compile(
     r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)|;|\n|(?:[^\s;"/]|/(?![/*]))+|"', re.DOTALL
@@ -45,11 +46,10 @@ _PARAMETERS = {
     "mean": "mu",
     "stddev": "sigma",
 }
-_ATTRIBUTES = (*_PARAMETERS, "dorm")
+_ATTRIBUTES = (*_PARAMETERS, "dorm", "repair")
 # Attributes of other tools, with the value at which each has no effect.
 _UNSUPPORTED = {
-    "repair": ("repairable events", 0),
-    "mu": ("repairable events", 0),
+    "mu": ("repair rates called mu, not repair", 0),
     "interval": ("inspections", 0),
     "cov": ("coverage factors", 1),
     "res": ("restoration factors", 0),
@@ -142,7 +142,7 @@ def _node(words: list[str]) -> Event | Gate:
     if "=" in word or (len(words) > 2 and words[2].startswith("=")):
         return _event(re.sub(r"\s*=\s*", "=", " ".join(words[1:])).split())
     if re.fullmatch(r"ru(_\w+)?|\d+insp[\d.]+", word):
-        raise ValueError(f"repair and inspection ('{word}') are not supported")
+        raise ValueError(f"repair units and inspections ('{word}') are not supported")
     raise ValueError(unknown("kind of gate", word, _KINDS))
 
 
@@ -172,8 +172,10 @@ def _event(words: list[str]) -> Event:
             raise ValueError(f"{what} must not be negative, not {text}")
         else:
             given[key] = value
-    dormancy = given.pop("dorm", 1.0)
-    return Event(_lifetime(given), dormancy)
+    dormancy, repair = given.pop("dorm", 1.0), given.pop("repair", 0.0)
+    if repair and "prob" in given:
+        raise ValueError("repair has no meaning for a fixed probability; give lambda")
+    return Event(_lifetime(given), dormancy, upkeep=Upkeep(1 / repair) if repair else None)
 
 
 def _lifetime(given: dict[str, float]) -> Lifetime:

@@ -36,6 +36,8 @@ def _without_modes(tree: FaultTree) -> FaultTree:
         modes, lifetime = {f"{name}.{mode}": share for mode, share in event.modes}, event.lifetime
         if not modes:
             continue
+        if event.upkeep:
+            raise ValueError(f"Galileo has no failure modes under repair, which '{name}' has")
         if (erlang := lifetime.as_erlang) and erlang.phases == 1 and name not in acted_on:
             del events[name]
             events |= {mode: Event(lifetime.thinned(share)) for mode, share in modes.items()}
@@ -75,4 +77,16 @@ def _attributes(name: str, event: Event) -> str:
             given = {"prob": float(probability)}
         case _:
             raise ValueError(f"Galileo cannot say how '{name}' changes with time; Open-PSA can")
+    if upkeep := event.upkeep:
+        if (
+            upkeep.tests
+            or upkeep.replace_at
+            or upkeep.crew
+            or upkeep.failed_at_start
+            or not upkeep.repair_time
+        ):
+            raise ValueError(
+                f"Galileo cannot say how '{name}' is maintained: it has only a repair rate"
+            )
+        given["repair"] = 1 / upkeep.repair_time
     return " ".join(f"{key}={value!r}" for key, value in (given | {"dorm": event.dormancy}).items())

@@ -14,7 +14,7 @@ from optiframe.inputs.limits import NESTING, TREE_NODES
 from optiframe.inputs.xml_file import Element, read_xml
 from optiframe.reliability import common_cause
 from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression, parse
-from optiframe.reliability.faulttree.formats.openpsa_lifetimes import lifetime_of
+from optiframe.reliability.faulttree.formats.openpsa_lifetimes import event_of
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event, Gate
 from optiframe.reliability.lifetimes import Fixed
@@ -157,7 +157,7 @@ class _Reader:
             self._constant(entry.name, next(iter(_content(element)), None), element)
         else:
             expression = self._expression(_only_content(element, "probability"), entry.container)
-            self.found.define(entry.name, Event(lifetime_of(expression)), element.fault())
+            self.found.define(entry.name, event_of(expression), element.fault())
 
     def _constant(self, name: str, constant: Element | None, place: Element) -> None:
         value = constant.required("value") if constant else "false"
@@ -222,9 +222,7 @@ class _Reader:
         distributions = [part for part in element.children if part.tag == "distribution"]
         if len(distributions) != 1:
             raise element.error("needs exactly one <distribution>")
-        total = lifetime_of(
-            self._expression(_only_content(distributions[0], "expression"), container)
-        )
+        total = event_of(self._expression(_only_content(distributions[0], "expression"), container))
         try:
             model = element.required("model")
             factors = self._factors(group, common_cause.first_level(model, len(members)))
@@ -237,7 +235,9 @@ class _Reader:
         for size, share in shares.items():
             for chosen in combinations(members, size):
                 name = f"[{' '.join(chosen)}]"
-                self.found.define(name, Event(total.scaled(share)), element.fault())
+                self.found.define(
+                    name, total._replace(lifetime=total.lifetime.scaled(share)), element.fault()
+                )
                 for member in chosen:
                     causes[member].append(name)
         for member, names in causes.items():

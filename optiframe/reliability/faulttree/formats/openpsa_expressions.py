@@ -12,6 +12,7 @@ from itertools import pairwise
 from optiframe.core.variables import number
 from optiframe.inputs.limits import NESTING
 from optiframe.inputs.xml_file import Element
+from optiframe.reliability.faulttree.formats.openpsa_tests import unavailability_at
 from optiframe.reliability.lifetimes import Weibull
 
 
@@ -33,13 +34,6 @@ def _weibull(scale: float, shape: float, shift: float, time: float) -> float:
     return Weibull(shape, scale, shift).probabilities(time)[0]
 
 
-def _periodic_test(*arguments: float) -> float:
-    if len(arguments) != 4:
-        raise ValueError("only the form with four arguments, where repair is instant, is supported")
-    rate, interval, first, time = arguments
-    return _exponential(rate, time if time <= first else (time - first) % interval or interval)
-
-
 def _lognormal_mean(first: float, second: float, level: float | None = None) -> float:
     return math.exp(first + second**2 / 2) if level is None else first
 
@@ -57,7 +51,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "exponential": _exponential,
     "GLM": _glm,
     "Weibull": _weibull,
-    "periodic-test": _periodic_test,
+    "periodic-test": unavailability_at,
     "uniform-deviate": lambda low, high: (low + high) / 2,
     "normal-deviate": lambda mean, _sd: mean,
     "lognormal-deviate": _lognormal_mean,

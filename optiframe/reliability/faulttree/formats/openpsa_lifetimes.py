@@ -11,6 +11,8 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
 from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression
+from optiframe.reliability.faulttree.formats.openpsa_tests import repaired, tested
+from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.hazard_table import hazard_table
 from optiframe.reliability.lifetimes import (
     Erlang,
@@ -21,6 +23,28 @@ from optiframe.reliability.lifetimes import (
     Weibull,
     hazard_of,
 )
+
+
+def event_of(expression: Expression) -> Event:
+    return _under_repair(expression) or Event(lifetime_of(expression))
+
+
+def _under_repair(expression: Expression) -> Event | None:
+    """A GLM or a periodic test of the mission time, perhaps times a constant."""
+    tag, arguments = expression.element.tag, expression.arguments
+    constants = [each.constant for each in arguments if each.constant is not None]
+    varying = [each for each in arguments if each.constant is None]
+    if len(varying) != 1 or not expression.has_repair:
+        return None
+    if tag == "mul" and 0 <= (share := math.prod(constants)) <= 1:
+        whole = _under_repair(varying[0])
+        return whole and whole._replace(lifetime=whole.lifetime.scaled(share))
+    pace, start = varying[0].line or (0.0, 0.0)
+    if tag not in ("GLM", "periodic-test") or varying[0] is not arguments[-1] or pace <= 0 or start:
+        return None
+    expression.probability(0)  # so that a bad constant is refused now
+    rate, upkeep = (repaired if tag == "GLM" else tested)(constants, pace)
+    return Event(Erlang(rate), upkeep=upkeep)
 
 
 def lifetime_of(expression: Expression) -> Lifetime:
@@ -80,6 +104,10 @@ class Formula(Lifetime):
     @property
     def is_closed_form(self) -> bool:
         return False
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.expression.has_repair
 
     @cached_property
     def is_permanent(self) -> bool:

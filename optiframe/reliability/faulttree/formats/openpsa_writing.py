@@ -12,8 +12,9 @@ from optiframe.inputs.limits import TREE_NODES
 from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression
 from optiframe.reliability.faulttree.formats.openpsa_lifetimes import Formula
 from optiframe.reliability.faulttree.formats.written_names import WrittenNames
-from optiframe.reliability.faulttree.model.tree import MONOTONE, NEGATING, FaultTree, Gate
+from optiframe.reliability.faulttree.model.tree import MONOTONE, NEGATING, Event, FaultTree, Gate
 from optiframe.reliability.lifetimes import Erlang, Lifetime, Scaled, Weibull
+from optiframe.reliability.maintenance import Upkeep
 
 # The format keeps dots for paths, and has no spaces or empty names.
 _FORBIDDEN = re.compile(r"^(?=\d)|[^\w-]|^-|-$|-(?=-)|^\Z", re.ASCII)
@@ -21,6 +22,7 @@ _FORBIDDEN = re.compile(r"^(?=\d)|[^\w-]|^-|-$|-(?=-)|^\Z", re.ASCII)
 
 def write_openpsa(tree: FaultTree, mission_time: float) -> str:
     """Raises ValueError for what the format cannot express."""
+    tree = _with_shares_apart(tree)
     for name, gate in tree.gates.items():
         if gate.kind not in MONOTONE | NEGATING:
             raise ValueError(f"Open-PSA has no {gate.kind} gate, which '{name}' is")
@@ -46,9 +48,55 @@ def write_openpsa(tree: FaultTree, mission_time: float) -> str:
         _formula(define(gates, "define-gate", name), gate, [identifiers[n] for n in gate.inputs])
     data = SubElement(root, "model-data")
     for name, event in tree.events.items():
-        _probability(define(data, "define-basic-event", name), name, event.lifetime, mission_time)
+        element = define(data, "define-basic-event", name)
+        if event.upkeep:
+            _under_repair(element, name, event.lifetime, event.upkeep)
+        else:
+            _probability(element, name, event.lifetime, mission_time)
     ElementTree.indent(root)
     return '<?xml version="1.0"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+
+
+def _with_shares_apart(tree: FaultTree) -> FaultTree:
+    events, gates = dict(tree.events), dict(tree.gates)
+    for name, event in tree.events.items():
+        shares = list(event.upkeep.shares(event.lifetime)) if event.upkeep else []
+        if len(shares) > 1 and not event.modes:
+            del events[name]
+            events |= {name + end: Event(life, upkeep=upkeep) for end, life, upkeep in shares}
+            gates[name] = Gate("or", tuple(name + end for end, _, _ in shares))
+    return FaultTree(tree.top, events, gates)
+
+
+def _under_repair(parent: Element, name: str, lifetime: Lifetime, upkeep: Upkeep) -> None:
+    if isinstance(lifetime, Scaled):
+        _number(product := SubElement(parent, "mul"), lifetime.share)
+        return _under_repair(product, name, lifetime.whole, upkeep)
+    erlang, tests, flaws = lifetime.as_erlang, upkeep.tests, upkeep.flaws
+    if (
+        not erlang
+        or erlang.phases > 1
+        or upkeep.replace_at
+        or upkeep.crew
+        or not (tests or upkeep.repair_time)
+    ):
+        raise ValueError(
+            f"Open-PSA cannot say how '{name}' is maintained: it takes a constant rate, tests or a "
+            "repair that takes time, and no crew or replacement"
+        )
+    repair = [1 / upkeep.repair_time] if upkeep.repair_time else []
+    if not tests:
+        numbers = [upkeep.failed_at_start, erlang.rate, *repair]
+    elif flaws:
+        numbers = [erlang.rate, flaws.rate, *repair, tests.interval, tests.first, flaws.breaks]
+        numbers += [flaws.duration, flaws.is_available, flaws.finds, flaws.botched]
+    else:
+        numbers = [erlang.rate, *repair, tests.interval, tests.first]
+    law = SubElement(parent, "periodic-test" if tests else "GLM")
+    for value in numbers:
+        _number(law, value)
+    SubElement(law, "system-mission-time")
+    return None
 
 
 def _formula(parent: Element, gate: Gate, inputs: list[str]) -> None:

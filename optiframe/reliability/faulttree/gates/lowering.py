@@ -32,6 +32,7 @@ def lower(
 ) -> Graph:
     """With `every_node`, each gate keeps a node of its own in `node_of`; otherwise only the top
     keeps its meaning. With `instead`, the graph's top is the OR of those nodes under the tree's."""
+    assert not any(each.upkeep for each in tree.events.values()), "repair has its own solvers"
     lowering = _Lowering(tree, every_node or instead is not None, order)
     graph = lowering.run()
     if instead is not None:

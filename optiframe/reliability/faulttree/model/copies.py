@@ -4,38 +4,20 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Container
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
-from optiframe.reliability.common_cause import by_beta_factor
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.definitions import Definitions
+from optiframe.reliability.faulttree.model.groups import Copies
 from optiframe.reliability.faulttree.model.tree import (
     COMMON_CAUSE,
     DEPENDENCIES,
     NEGATING,
-    Event,
     FaultTree,
     Gate,
 )
 from optiframe.reliability.numerics.traversal import postorder
-
-
-@dataclass(frozen=True)
-class Copies:
-    """`needed` of `count` must work. With `standby`, only those run, and the rest age at
-    `dormancy`; if that is None, at an event's own, or not at all. The share `beta` of each event's
-    failures strikes all its copies at once."""
-
-    count: int
-    needed: int = 1
-    standby: bool = False
-    dormancy: float | None = None
-    beta: float = 0.0
-
-    def idle(self, event: Event) -> Event:
-        own = 0.0 if event.dormancy == 1 else event.dormancy
-        return event._replace(dormancy=own if self.dormancy is None else self.dormancy)
 
 
 def replicate(found: Definitions, name: str, copies: Copies) -> None:
@@ -44,6 +26,10 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
     What the rest of the tree also uses is not copied.
     """
     if copies.count == 1:
+        if copies.crews:  # the parts of one copy may yet wait for one another
+            for node in own_nodes(found, name).keys() & found.events.keys():
+                alone = replace(copies, beta=0.0, beta_detected=0.0, staggered=False)
+                found.events[node] = alone.of(found.events[node], name)[0][0]
         return
     place = found.places[name]
     tree = _as_written(found)
@@ -59,7 +45,8 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
             return [each + node[len(event) :] for each in copies_of(event)]
         return [f"{node}#{index + 1}" for index in range(copies.count)]
 
-    standing_by = range(copies.needed, copies.count) if copies.standby else range(0)
+    first_idle = 0 if copies.is_repaired and copies.needed < copies.count else copies.needed
+    standing_by = range(first_idle, copies.count) if copies.standby else range(0)
     hot, spares = _inner_spares(tree, own)
     # Copies that age as fast idle as running need no order of use.
     idle = {copies.idle(tree.events[n]).dormancy for n in own.keys() - spares if n in tree.events}
@@ -78,10 +65,9 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
                 kind = "and" if node in hot and standing_by else gate.kind
                 found.define(names[index], Gate(kind, inputs, gate.value), place)
         elif event := tree.events.get(node):
-            if copies.beta:
-                common = f"{node}#common"
-                alone, together = by_beta_factor(event.lifetime, copies.count, copies.beta)
-                found.define(common, Event(together, event.dormancy), place)
+            members, cause = copies.of(event, name)
+            if cause:
+                found.define(common := f"{node}#common", cause, place)
                 if node in fatal:
                     causes.append(common)
                 else:
@@ -90,10 +76,9 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
                         free = f"{common} freed {index + 1}"
                         found.define(free, Gate("or", tuple(copies_of(earlier))), place)
                         found.define(f"{free} first", Gate("seq", (free, common)), place)
-                event = event._replace(lifetime=alone)
-            for index, each in enumerate(names):
+            for index, (each, member) in enumerate(zip(names, members, strict=True)):
                 is_idle = index in standing_by and node not in spares
-                found.define(each, copies.idle(event) if is_idle else event, place)
+                found.define(each, copies.idle(member) if is_idle else member, place)
     units = copies_of(name)
     for index, earlier in enumerate(each for each in _held_behind(tree, name) if each not in own):
         for unit in units:
@@ -102,7 +87,7 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
     if in_turn:
         posts = [f"{name} (post {index + 1})" for index in range(copies.needed)]
         for post, primary in zip(posts, units, strict=False):
-            found.define(post, Gate("spare", (primary, *units[copies.needed :])), place)
+            found.define(post, copies.post(primary, units), place)
         group = Gate("or", tuple(posts))
     if causes:
         found.define(f"{name} (one by one)", group, place)

@@ -53,6 +53,21 @@ class Definitions:
         return _with_gates_triggered(with_coins_apart(tree, relevance.timed(tree, tree.gates)))
 
 
+def one_of_several(whole: str, top: str) -> tuple[str, dict[str, Event], dict[str, Gate]]:
+    """A new top that fails with `top`, and its nodes. The `whole` lies under it to no effect, so
+    that the other tops still keep their parts awake and claim their spares."""
+    name, rest, never = f"{top} (as a top)", "the other tops", "the other tops are ignored"
+    gates = {name: Gate("or", (top, rest)), rest: Gate("and", (never, whole))}
+    return name, {never: Event(NEVER_FAILS)}, gates
+
+
+def seen_from(tree: FaultTree, top: str | None) -> FaultTree:
+    if top is None:
+        return tree
+    name, events, gates = one_of_several(tree.top, top)
+    return FaultTree(name, {**tree.events, **events}, {**tree.gates, **gates})
+
+
 def with_coins_apart(tree: FaultTree, names: Iterable[str]) -> FaultTree:
     """Each of those events that is partly a coin becomes a gate over the coin and the rest."""
     pending = [name for name in names if name in tree.events and tree.events[name].lifetime.split()]

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from optiframe.reliability.lifetimes import Lifetime
+from optiframe.reliability.maintenance import Upkeep
 from optiframe.reliability.numerics.traversal import postorder
 
 MONOTONE = frozenset({"and", "or", "at_least"})
@@ -25,11 +26,13 @@ class Event(NamedTuple):
     """A basic event. While it is a dormant spare it ages at `dormancy` times the usual pace.
 
     With `modes`, (name, share) pairs, it fails once in one of them; gates refer to `event.mode`.
+    Without an `upkeep` it stays failed.
     """
 
     lifetime: Lifetime
     dormancy: float = 1.0
     modes: tuple[tuple[str, float], ...] = ()
+    upkeep: Upkeep | None = None
 
     @property
     def structure(self) -> tuple[object, ...]:

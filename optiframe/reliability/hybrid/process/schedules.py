@@ -19,7 +19,7 @@ from optiframe.reliability.numerics.random_streams import uniforms
 
 _LOOKS, _MOST_HALVINGS = 2048, 11
 _CHANGED = 0.3  # the share of looks in which each transition has been made
-_MARKED = 0.2  # of a quantity's largest size
+_MARKED = 0.2  # of the most that a quantity changes within half a step
 
 
 def with_step_for_the_clock(m: Compiled, p: Floats, start: Floats) -> Compiled:
@@ -36,7 +36,8 @@ def with_step_for_the_clock(m: Compiled, p: Floats, start: Floats) -> Compiled:
         seen = np.nan_to_num(_looks(m, p, states, times), posinf=0, neginf=0)
         first, between, last = seen.reshape(3, _LOOKS, -1)
         beyond = np.maximum(between - np.maximum(first, last), np.minimum(first, last) - between)
-        if not (beyond > _MARKED * np.abs(seen).max(axis=0)).any():
+        changes = np.ptp([first, between, last], axis=0).max(axis=0)
+        if not (beyond > _MARKED * changes + 1e-9 * np.abs(seen).max(axis=0)).any():
             break
         m = m._replace(longest_step=half)
     return m

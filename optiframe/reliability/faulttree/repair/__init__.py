@@ -1,0 +1,1 @@
+"""Fault trees under repair, tests and replacement: availability and failure frequency."""
