@@ -84,6 +84,12 @@ def depend_on(path: Path) -> None:
         tracker.declared.add(path.resolve())
 
 
+def note_read(path: Path) -> None:
+    """As if Python had opened it. It need not exist."""
+    for tracker in _trackers:
+        tracker.opened(str(path), os.O_RDONLY)
+
+
 def track_folder(folder: Path) -> None:
     """From now on, count what Python code reads under `folder`."""
     _install_hook()

@@ -30,6 +30,8 @@ from optiframe.reliability.hybrid.process.schedules import with_step_for_the_clo
 from optiframe.reliability.hybrid.steering import with_blind_outcomes_flagged
 from optiframe.reliability.numerics.random_streams import stream_key
 
+_FEWEST_LOOKS, _MOST_LOOKS = 4_096, 32_768  # for schedules, as the histories can afford
+
 
 class DynamicFile(PlantFile):
     estimator: Literal["free_flight", "plain"] = "free_flight"
@@ -118,8 +120,9 @@ class DynamicProblem(PlantProblem):
         p = np.array(list(values.values()))
         starts, chances = self.plant.starts(m, values)
         if self.plant.reads_the_clock and not file.longest_step:
+            looks = min(max(16 * plan.histories, _FEWEST_LOOKS), _MOST_LOOKS)
             with catching_raised():  # it looks at states that a history may never reach
-                m = with_step_for_the_clock(m, p, starts[chances.argmax()])
+                m = with_step_for_the_clock(m, p, starts[chances.argmax()], looks)
         return Simulation(plan, m, p, (starts, chances), key, stopped)
 
     @cached_property

@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import linecache
 import os
+import re
 import sys
 import traceback
 from collections import Counter
@@ -17,10 +18,14 @@ from types import ModuleType
 from typing import Any
 
 from optiframe.core.errors import Fault, InputError, unknown
-from optiframe.inputs.file_tracking import depend_on, track_folder
+from optiframe.inputs.file_tracking import depend_on, note_read, track_folder
 from optiframe.inputs.limits import YAML_BYTES
 from optiframe.inputs.text import read_text
 
+#: Libraries read these without Python's `open`, so they are known only by being named.
+_BINARY_DATA = re.compile(
+    r"""([^"'\n\0]{1,200}\.(?:parquet|feather|arrow|h5|hdf5|nc|duckdb|db|sqlite3?))["']"""
+)
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -31,6 +36,7 @@ class _Surroundings:
     has `displaced` while it is."""
 
     paths: list[str]
+    borrowed: list[str] = field(default_factory=list)  # on the path only while it imported
     modules: dict[str, ModuleType] = field(default_factory=dict)
     displaced: dict[str, ModuleType] = field(default_factory=dict)
     imported_before: set[str] = field(default_factory=set)
@@ -85,6 +91,9 @@ def _load_file(given: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
+    for name in _BINARY_DATA.findall(text):
+        note_read(path.parent / name.lstrip("/"))
+        note_read(Path(name))
     was_off = sys.dont_write_bytecode
     sys.dont_write_bytecode = True  # it would pass for current after a quick edit of the same size
     try:
@@ -118,9 +127,24 @@ def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
                 sys.path.remove(added)
             elif is_users_file(f"{added}{os.sep}.py"):
                 own.paths.append(added)
+        if len(sys.modules) != count:
+            own.borrowed += _homes_off_the_path(list(sys.modules)[count:], file)
         for module in _imported_from(own).values() if len(sys.modules) != count else ():
             if source := getattr(module, "__file__", None):
                 depend_on(Path(source))
+
+
+def _homes_off_the_path(names: list[str], model: Path) -> set[str]:
+    """The folders, close by the model's, from which those modules came."""
+    homes = set()
+    for name in names:
+        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+        if isinstance(file, str) and is_users_file(file) and "-packages" not in file:
+            path = Path(file).resolve()
+            depth = name.count(".") + (path.stem == "__init__")
+            is_close = any(map(path.is_relative_to, model.parents[:-1][:3]))
+            homes.update(path.parents[depth : depth + 1] if is_close else ())
+    return set(map(str, homes - {Path(each).resolve() for each in sys.path} if homes else ()))
 
 
 def _enter(file: Path, *, afresh: bool) -> None:
@@ -161,7 +185,7 @@ def _is_rival(name: str, folder: Path) -> bool:
 
 def _imported_from(own: _Surroundings) -> dict[str, ModuleType]:
     """Since they were entered. A package with no `__init__.py` has folders in place of a file."""
-    found, homes = {}, [Path(each).resolve() for each in own.paths]
+    found, homes = {}, [Path(each).resolve() for each in (*own.paths, *own.borrowed)]
     for name in sys.modules.keys() - own.imported_before:
         given = getattr(module := sys.modules.get(name), "__dict__", {})
         tops = [top for home in homes if (top := home / name.partition(".")[0]) != _PACKAGE]

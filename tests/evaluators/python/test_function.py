@@ -145,6 +145,7 @@ ON_THE_PATH = (
         ("model/data", "from data import prices\n"),
         ("model/lib", ON_THE_PATH.format("lib")),
         ("common", ON_THE_PATH.format("../common")),
+        ("common", ON_THE_PATH.format("../common") + "sys.path.pop(0)\n"),
     ],
 )
 def test_no_helper_is_stale_wherever_it_lies(write, monkeypatch, tmp_path, place, imports):
@@ -188,3 +189,17 @@ def test_models_in_one_folder_keep_the_paths_that_they_add_when_called(write):
         )
         models.append(optiframe.Model(write(f"p{value}.yaml", f"function: model{value}.py:f")))
     assert [each.evaluate([{}])["cost"][0] for each in models * 2] == [1, 2, 1, 2]
+
+
+def test_a_parquet_file_that_a_model_names_is_one_of_its_files(write, tmp_path):
+    import pandas as pd
+
+    pd.DataFrame({"cost": [1.0]}).to_parquet(tmp_path / "costs.parquet")
+    code = "import pathlib, pyarrow.parquet as pq\nHERE = pathlib.Path(__file__).parent\n"
+    code += "def f(): return {'cost': pq.read_table(HERE / 'costs.parquet')['cost'][0].as_py()}"
+    write("model.py", code)
+    study = {"problem": str(write("p.yaml", "function: model.py:f")), "minimise": "cost"}
+    optiframe.run(study, out=tmp_path / "out")
+    pd.DataFrame({"cost": [1.0, 2.0]}).to_parquet(tmp_path / "costs.parquet")
+    with pytest.raises(optiframe.OptiframeError, match=r"costs\.parquet"):
+        optiframe.run(study, out=tmp_path / "out")

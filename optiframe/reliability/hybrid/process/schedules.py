@@ -17,28 +17,29 @@ from optiframe.reliability.hybrid.process.integrator import (
 from optiframe.reliability.numerics.kernels import kernel
 from optiframe.reliability.numerics.random_streams import uniforms
 
-_LOOKS, _MOST_HALVINGS = 2048, 11
+_MOST_HALVINGS = 11
 _CHANGED = 0.3  # the share of looks in which each transition has been made
 _MARKED = 0.2  # of the most that a quantity changes within half a step
 
 
-def with_step_for_the_clock(m: Compiled, p: Floats, start: Floats) -> Compiled:
+def with_step_for_the_clock(m: Compiled, p: Floats, start: Floats, looks: int) -> Compiled:
     """The step is halved while a condition, rate or slope is seen to come and go within half of
     it, with the process at its start and the components in states drawn at random."""
-    places, shares, *draws = uniforms(np.arange(2 + len(m.targets), dtype=np.uint64), 0, _LOOKS)
-    states = np.tile(start, (_LOOKS, 1))
+    places, shares, *draws = uniforms(np.arange(2 + len(m.targets), dtype=np.uint64), 0, looks)
+    states = np.tile(start, (looks, 1))
     for (component, target), draw in zip(m.targets.tolist(), draws, strict=True):
         states.view(np.int64)[draw < _CHANGED, m.states_at + component] = target
-    for _ in range(_MOST_HALVINGS):
+    for halvings in range(_MOST_HALVINGS):
         half = m.longest_step / 2
         begins = places * (m.mission_time - half)
         times = np.concatenate([begins, begins + shares * half, begins + half])
         seen = np.nan_to_num(_looks(m, p, states, times), posinf=0, neginf=0)
-        first, between, last = seen.reshape(3, _LOOKS, -1)
+        first, between, last = seen.reshape(3, looks, -1)
         beyond = np.maximum(between - np.maximum(first, last), np.minimum(first, last) - between)
         changes = np.ptp([first, between, last], axis=0).max(axis=0)
         if not (beyond > _MARKED * changes + 1e-9 * np.abs(seen).max(axis=0)).any():
-            break
+            # What only just fits within half a step is seldom seen to, so leave a margin.
+            return m._replace(longest_step=half) if halvings else m
         m = m._replace(longest_step=half)
     return m
 
