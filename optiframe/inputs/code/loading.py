@@ -136,7 +136,7 @@ def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
 
 def _homes_off_the_path(names: list[str], model: Path) -> set[str]:
     """The folders, close by the model's, from which those modules came."""
-    homes = set()
+    homes: set[Path] = set()
     for name in names:
         file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
         if isinstance(file, str) and is_users_file(file) and "-packages" not in file:
