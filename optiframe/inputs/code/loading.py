@@ -94,8 +94,6 @@ def _load_file(given: Path) -> ModuleType:
     for name in _BINARY_DATA.findall(text):
         note_read(path.parent / name.lstrip("/"))
         note_read(Path(name))
-    was_off = sys.dont_write_bytecode
-    sys.dont_write_bytecode = True  # it would pass for current after a quick edit of the same size
     try:
         with surroundings_of(path, afresh=True):
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))
@@ -103,8 +101,6 @@ def _load_file(given: Path) -> ModuleType:
         raise InputError(Fault(str(error.msg), error.filename or given, error.lineno)) from None
     except (Exception, SystemExit) as error:
         raise InputError(Fault(f"stopped with {describe_exception(error)}", given)) from None
-    finally:
-        sys.dont_write_bytecode = was_off
     return module
 
 
@@ -119,9 +115,12 @@ def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
     if _entered != [file] or afresh:
         _enter(file, afresh=afresh)
     own, paths, count = _surroundings[file], sys.path[:], len(sys.modules)
+    was_off = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # it would pass for current after a quick edit of the same size
     try:
         yield
     finally:
+        sys.dont_write_bytecode = was_off
         for added in (Counter(sys.path) - Counter(paths)).elements() if paths != sys.path else ():
             if added in own.paths:
                 sys.path.remove(added)

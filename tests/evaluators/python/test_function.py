@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -203,3 +205,12 @@ def test_a_parquet_file_that_a_model_names_is_one_of_its_files(write, tmp_path):
     pd.DataFrame({"cost": [1.0, 2.0]}).to_parquet(tmp_path / "costs.parquet")
     with pytest.raises(optiframe.OptiframeError, match=r"costs\.parquet"):
         optiframe.run(study, out=tmp_path / "out")
+
+
+def test_a_helper_imported_at_the_call_is_read_again_after_a_quick_edit(write, monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    write("model.py", "def f():\n    import late\n    return {'cost': late.VALUE}")
+    problem = write("p.yaml", "function: model.py:f")
+    for value in (1, 2, 3):
+        os.utime(write("late.py", f"VALUE = {value}"), (1e9, 1e9))  # as if within one second
+        assert optiframe.evaluate(problem).metrics["cost"].value == value
