@@ -19,9 +19,11 @@ class Schedule(NamedTuple):
     first: float
     interval: float
 
-    def count(self, time: float) -> int:
-        """Up to and including that time."""
-        return max(math.floor((time - self.first) / self.interval + _NEAR) + 1, 0)
+    def rate(self, time: float) -> float:
+        """How many for each unit of a mission that long, counting any at its very end."""
+        if time == LONG_RUN:
+            return 1 / self.interval
+        return max(math.floor((time - self.first) / self.interval + _NEAR) + 1, 0) / time
 
 
 class Flaws(NamedTuple):

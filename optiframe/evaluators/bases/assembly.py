@@ -14,11 +14,12 @@ import numpy as np
 from optiframe.core.arrays import Array, Floats, Integers
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
+from optiframe.evaluators.bases.rows import settings_of, values_of
 from optiframe.reliability.bdd.building import build_diagram
 from optiframe.reliability.bdd.diagram import Diagram
 from optiframe.reliability.bdd.formula import EVENT, OR, Formula
 from optiframe.reliability.bdd.rewriting import simplified
-from optiframe.reliability.design_space import LeafTable, Leaves, Term, distinct_settings
+from optiframe.reliability.design_space import LeafTable, Leaves, Term
 from optiframe.reliability.faulttree.model.tree import FaultTree
 from optiframe.reliability.faulttree.repair import enclosures
 from optiframe.reliability.faulttree.repair import quantities as q
@@ -126,14 +127,10 @@ class Assembly:
         self, piece: Piece, what: str, designs: Designs, context: Context
     ) -> tuple[list[Any], Integers]:
         """What is found for each setting, or None, and which of them each row has."""
-        variables = [name for name in piece.inputs if name in designs.space]
-        sampled = {name: context.inputs[name] for name in piece.inputs if name in context.inputs}
-        keys, firsts, which = distinct_settings(designs, variables, *sampled.values())
+        keys, firsts, which = settings_of(designs, context, piece.inputs)
 
         def solved(row: int) -> Any:
-            one = designs.take(slice(row, row + 1))
-            values = {name: one[name].tolist()[0] for name in variables}
-            values |= {name: float(each[row]) for name, each in sampled.items()}
+            values = values_of(designs, context, piece.inputs, row)
             try:
                 return self._solved(piece, what, piece.trees(values), self.settings(context.final))
             except (ValueError, TooLarge):
@@ -196,9 +193,9 @@ class Assembly:
         found = Found(
             {n: np.full(len(designs), np.nan) for n in wanted}, np.full(len(designs), "", object)
         )
-        for start in range(
-            0, len(designs) * (self.is_coherent or what != q.FREQUENCY), _ROWS_AT_ONCE
-        ):
+        if what == q.FREQUENCY and not self.is_coherent:
+            return found
+        for start in range(0, len(designs), _ROWS_AT_ONCE):
             rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(designs)))
             some = designs if len(rows) == len(designs) else designs.take(rows)
             profiles, picks = self._profiles(what, some, context.take(rows))

@@ -17,6 +17,7 @@ from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.assembly import MOST_OPTIONS, Assembly, Found
 from optiframe.evaluators.bases.repair_exhibits import unavailability_over_time
+from optiframe.evaluators.bases.rows import seed_of
 from optiframe.inputs.sections.source import Source
 from optiframe.inputs.yaml_file import Document
 from optiframe.reliability.design_space import Series, Stage, Structure, Term
@@ -142,7 +143,8 @@ class RiskMetrics:
                 if self.nature.is_repaired
                 else self._unrepaired(top, own, designs, context, errors)
             )
-            known |= self._repaired(top, own.keys() - known.keys(), designs, context, errors)
+            if rest := own.keys() - known.keys():
+                known |= self._repaired(top, rest, designs, context, errors)
             found |= {name: known[quantity] for quantity, name in own.items()}
         return Measurements({name: found[name] for name in names}, errors)
 
@@ -192,12 +194,12 @@ class RiskMetrics:
             for name in found.values.keys() & columns.keys():
                 columns[name][0], columns[name][3] = found.values[name], found.solvers.copy()
         is_left = {name: np.isnan(each[0]) for name, each in columns.items()}
-        rows = np.flatnonzero(np.any([np.zeros(count, bool), *is_left.values()], axis=0))
+        rows = np.flatnonzero(np.any([*is_left.values()], axis=0))
         for row, design in zip(
             rows.tolist(), designs.take(rows).rows() if len(rows) else (), strict=True
         ):
             design |= {name: float(values[row]) for name, values in context.inputs.items()}
-            seed = (context.seed, None if context.streams is None else int(context.streams[row]))
+            seed = seed_of(context, row)
             left = [name for name in wanted if is_left[name][row]]
             try:
                 solver, node = self.solver(design, top, seed, final=context.final)
@@ -230,7 +232,7 @@ class RiskMetrics:
     def _assembled(
         self, top: str | None, wanted: Collection[str], designs: Designs, context: Context
     ) -> Iterator[Found]:
-        if not wanted or not (assembly := self._problem.assembly(top)):
+        if not (assembly := self._problem.assembly(top)):
             return
         if of_curves := [name for name in wanted if name in q.OF_CURVES]:
             yield assembly.curves(of_curves, designs, context)
@@ -245,8 +247,8 @@ class RiskMetrics:
     def risks_in(self, names: Collection[str]) -> list[str]:
         """Those of the metrics that are not sums, each in the sense in which less is better."""
         found = []
-        for name in (each for each in self.meanings if each in names):
-            if (quantity := self.meanings[name].quantity) != q.COST or name != q.COST:
+        for name, (_, quantity) in self.meanings.items():
+            if name in names and name != q.COST:
                 found.append(name.removesuffix(quantity) + q.COMPLEMENTS.get(quantity, quantity))
         return list(dict.fromkeys(found))
 

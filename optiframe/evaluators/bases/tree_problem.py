@@ -21,6 +21,7 @@ from optiframe.core.space import Designs
 from optiframe.evaluators.bases import tree_exhibits
 from optiframe.evaluators.bases.assembly import Assembly
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
+from optiframe.evaluators.bases.rows import seed_of
 from optiframe.evaluators.bases.upkeep_section import CrewSection, Maintenance, MissionTime
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
@@ -135,7 +136,7 @@ class TreeProblem(Problem):
         errors = {}
         for row, design in zip(rows.tolist(), designs.take(rows).rows(), strict=True):
             design |= {name: float(values[row]) for name, values in context.inputs.items()}
-            seed = (context.seed, None if context.streams is None else int(context.streams[row]))
+            seed = seed_of(context, row)
             try:
                 each = self._solution(design, top, seed, final=context.final)
             except Unsolvable as error:

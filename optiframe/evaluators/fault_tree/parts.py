@@ -15,10 +15,10 @@ from optiframe.core.errors import Fault
 from optiframe.core.metrics import EXACT, UPPER_BOUND
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
+from optiframe.evaluators.bases.rows import seed_of, settings_of, values_of
 from optiframe.evaluators.fault_tree.family import Family, Values
 from optiframe.evaluators.fault_tree.live import Live
 from optiframe.inputs.formulas import numbers_of
-from optiframe.reliability.design_space import distinct_settings
 from optiframe.reliability.faulttree.exact.batches import Lifetimes, many_probabilities
 from optiframe.reliability.faulttree.model.checks import tree_faults
 from optiframe.reliability.faulttree.model.definitions import Definitions
@@ -95,10 +95,10 @@ class Part:
         if not self._rated:
             return self._one_by_one(designs, context)
         found = Solved.blank(len(self.states), count)
-        keys, firsts, which = _settings_of(designs, context, self._shaping)
+        keys, firsts, which = settings_of(designs, context, self._shaping)
         for index, (key, first) in enumerate(zip(keys, firsts, strict=True)):
             rows = np.flatnonzero(which == index)
-            values = self._values(designs, context, first)
+            values = values_of(designs, context, self.inputs, first)
             with suppress(ValueError, TooLarge):
                 self._at_once(found, rows, designs, context, key, values)
         if len(rows := np.flatnonzero(np.isnan(found.chances).any(axis=(0, 1)))):
@@ -106,13 +106,6 @@ class Part:
             for whole, some in zip(found, rest, strict=True):
                 whole[..., rows] = some
         return found
-
-    def _values(self, designs: Designs, context: Context, row: int) -> dict[str, Any]:
-        one = designs.take(slice(row, row + 1))
-        values = {name: one[name].tolist()[0] for name in self.inputs if name in designs.space}
-        return values | {
-            n: float(context.inputs[n][row]) for n in self.inputs if n in context.inputs
-        }
 
     def trees(self, values: Values, lifetimes: Mapping[str, Any]) -> Sequence[FaultTree]:
         """One for each state of the conditions, if the root is there. Raises ValueError."""
@@ -164,7 +157,7 @@ class Part:
 
     def _one_by_one(self, designs: Designs, context: Context) -> Solved:
         """What is simulated is solved again for each stream, so that its errors average out."""
-        keys, firsts, which = _settings_of(designs, context, self.inputs)
+        keys, firsts, which = settings_of(designs, context, self.inputs)
         parts = [
             self._solved(key, designs, context, row) for key, row in zip(keys, firsts, strict=True)
         ]
@@ -178,14 +171,14 @@ class Part:
         )
 
     def _solved(self, key: object, designs: Designs, context: Context, row: int) -> Solved:
-        seed = (context.seed, None if context.streams is None else int(context.streams[row]))
+        seed = seed_of(context, row)
         for label in ((key, context.final), (key, context.final, seed)):
             if (found := self._known.get(label)) is not None:
                 return found
         found = Solved.blank(len(self.states), 1)
         method = with_order_checked if context.final else solve
         with suppress(ValueError, Unsolvable):  # the whole tree will say what is wrong
-            trees = self.trees(self._values(designs, context, row), {})
+            trees = self.trees(values_of(designs, context, self.inputs, row), {})
             solutions = [method(t, self._time, self._settings(seed, context.final)) for t in trees]
             found.chances[:] = [[0.0], [1.0]]
             for leaf, each in enumerate(solutions):
@@ -251,12 +244,3 @@ class Part:
 def _has_only_live_law(live: Live[Any]) -> bool:
     others = [key for key in live.raw if key not in _LAW_KEYS]
     return any(live.raw.get(key) is not None for key in _LAW_KEYS) and not live.reads(*others)
-
-
-def _settings_of(
-    designs: Designs, context: Context, names: Sequence[str]
-) -> tuple[list[tuple[Any, ...]], list[int], Integers]:
-    """An uncertain input that has no samples is at its median."""
-    sampled = [name for name in names if name in context.inputs]
-    variables = (name for name in names if name in designs.space)
-    return distinct_settings(designs, variables, *(context.inputs[name] for name in sampled))

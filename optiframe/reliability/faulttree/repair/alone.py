@@ -92,8 +92,8 @@ def _tested(rate: float, repair_time: float, tests: Schedule, grid: Grid) -> Flo
 
 
 def renewal_rates(element: Element) -> tuple[float, float, float, float]:
-    """In the long run, with no tests: its shares of the time down and up, and its failures and
-    replacements for each unit of time. By the renewal-reward theorem."""
+    """In the long run, with repairs and no tests: its shares of the time down and up, and its
+    failures and replacements for each unit of time. By the renewal-reward theorem."""
     lifetime, age = element.lifetime, element.upkeep.replace_at
     if not age:  # an age by which it has all but surely failed
         ages = np.ldexp(1.0, np.arange(-200, 400)).astype(float)
@@ -103,13 +103,9 @@ def renewal_rates(element: Element) -> tuple[float, float, float, float]:
     edges = np.append(0, onset + (age - onset) * np.append(0, 1.1 ** np.arange(-500, 1.0)))
     times = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
     hazards = lifetime.cumulative_hazard(times.ravel()).reshape(times.shape)
-    up, failed = (
-        float(np.diff(edges) @ (e @ weights)) / 2 for e in (np.exp(-hazards), -np.expm1(-hazards))
-    )
+    up = float(np.diff(edges) @ (np.exp(-hazards) @ weights)) / 2
     failures, survivals = lifetime.probabilities(age)
-    is_repaired = element.repair_time < math.inf
-    down = failures * element.repair_time if is_repaired else failed
-    replacements = (survivals if is_repaired else 1.0) * bool(element.upkeep.replace_at)
+    down, replacements = failures * element.repair_time, survivals * bool(element.upkeep.replace_at)
     return down / (up + down), up / (up + down), failures / (up + down), replacements / (up + down)
 
 

@@ -89,7 +89,7 @@ class Exact:
         knotted = {
             m
             for m in self._system.below([top])
-            if m in modules | {top} and self._is_knotted(m, modules, with_frequency)
+            if (m == top or m in modules) and self._is_knotted(m, modules, with_frequency)
         }
         nodes = postorder([top], lambda node: () if node in knotted else formula.inputs[node])
         ends = [node for node in nodes if node in knotted or formula.kinds[node] == EVENT]
@@ -174,12 +174,11 @@ class Exact:
         """Of one team's repairs and replacements."""
         element, *others = (self._system.elements[each] for each in team)
         upkeep, is_lone = element.upkeep, not (others or element.units or self._is_whole)
+        if is_lone and not upkeep.tests and (renewals := upkeep.renewals):
+            return Number(upkeep.replacement_cost * renewals.rate(self._time))
         if is_lone and not upkeep.tests and self._time == LONG_RUN and not element.is_permanent:
             *_, failures, replacements = alone.renewal_rates(element)
-            repairs = failures * (element.repair_time < math.inf)
-            return Number(repairs * upkeep.repair_cost + replacements * upkeep.replacement_cost)
-        if is_lone and not upkeep.tests and (renewals := upkeep.renewals):
-            return Number(upkeep.replacement_cost * renewals.count(self._time) / self._time)
+            return Number(failures * upkeep.repair_cost + replacements * upkeep.replacement_cost)
         is_plain = is_lone and not (
             upkeep.tests or upkeep.replacement_cost or element.repair_time == math.inf
         )

@@ -32,6 +32,7 @@ from optiframe.reliability.faulttree.repair.tables import (
 )
 from optiframe.reliability.faulttree.solver import Settings, Solution
 from optiframe.reliability.maintenance import LONG_RUN
+from optiframe.reliability.numerics.moments import variance_of_variance, widening_for
 from optiframe.reliability.numerics.random_streams import stream_key
 
 _FAMILIES = {"weibull": row.WEIBULL, "lognormal": row.LOGNORMAL}
@@ -66,13 +67,9 @@ class Scores:
 
     def summary(self) -> tuple[Floats, Floats, Floats]:
         """Each column's mean, its error, and the relative variance of its variance."""
-        mean, second, third, fourth = self._sums / self.count
-        variance = np.maximum(second - mean**2, 0)
-        central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-        with np.errstate(all="ignore"):
-            ratio = np.where(variance > 1e-6 * second, (central / variance**2 - 1) / self.count, 0)
-        unsteadiness = np.clip(np.nan_to_num(ratio, nan=1), 0, 1)
-        widening = 1 + np.sqrt(unsteadiness) + 2 * unsteadiness
+        powers = self._sums / self.count
+        mean, unsteadiness = powers[0], variance_of_variance(self.count, powers)
+        variance, widening = np.maximum(powers[1] - mean**2, 0), widening_for(unsteadiness)
         errors = np.sqrt(variance * widening / (self.count - 1) + (mean / self.count) ** 2)
         return mean * self._units, errors * self._units, unsteadiness
 
@@ -122,7 +119,7 @@ class Simulation:
         """The pilot's scores and the main run's, which aims at the `wanted` columns."""
         rows, effort = self._rows.copy(), self._settings.effort
         rows[:, row.FROM] = np.maximum(begin - _MEMORY * rows[:, row.DWELL], 0)
-        laws = Laws(rows, np.asarray(probes, float), float(begin), float(end), 1.0)
+        laws = Laws(rows, np.asarray(probes, float), float(begin), float(end))
         laws = self._guided(laws, wanted)
         size = len(self._tables.kinds) + 3 * len(rows)
         most_steps, most = effort.trials * _WORK_A_TRIAL / size, 8 * effort.trials

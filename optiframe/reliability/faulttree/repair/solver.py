@@ -124,11 +124,18 @@ class UnderRepair:
             found = simulated | found
         return {name: found[name] for name in wanted}
 
-    def _simulation(self, system: System, node: int, reason: str) -> Simulation:
+    def _simulation(
+        self, system: System, node: int | None, members: Sequence[int], reason: str
+    ) -> Simulation:
         if self._settings.method not in ("auto", "simulation"):
             raise Unsolvable(f"there is no exact answer: {reason}")
-        members = system.involved(system.elements_below([node]))
         return Simulation(system, node, members, self._time, self._settings)
+
+    def _simulation_of(self, top: str, reason: str) -> Simulation:
+        system, node = self.system, self.system.tops[top]
+        return self._simulation(
+            system, node, system.involved(system.elements_below([node])), reason
+        )
 
     def _simulated(self, top: str, reasons: dict[str, str]) -> dict[str, Solution]:
         system, node = self.system, self.system.tops[top]
@@ -140,7 +147,7 @@ class UnderRepair:
         if is_fleeting and system.kinds_below(node).isdisjoint({NOT, ALWAYS}):
             never = Solution(0.0, 0.0, EXACT, "every failure is repaired at once")
             found = dict.fromkeys((q.MEAN, q.FINAL, q.PEAK), never)
-        simulation = self._simulation(system, node, next(iter(reasons.values())))
+        simulation = self._simulation_of(top, next(iter(reasons.values())))
         for name, each in simulation.estimates(reasons.keys() - found.keys()).items():
             found[name] = _because(each, reasons[name])
         return found
@@ -151,7 +158,7 @@ class UnderRepair:
             profile = self.profile(top, [q.MEAN])
             return profile.times.ravel(), profile.values[:, DOWN].ravel(), None
         except TooLarge as error:
-            return self._simulation(self.system, self.system.tops[top], str(error)).curve()
+            return self._simulation_of(top, str(error)).curve()
 
     def cost_rate(self, top: str, *, only_exact: bool = False) -> Solution:
         """Of the repairs, tests and replacements of what lies under that top."""
@@ -161,10 +168,7 @@ class UnderRepair:
             if index not in owned:
                 upkeep = replace(upkeep, repair_cost=0.0, replacement_cost=0.0)
             elif tests := upkeep.tests:
-                is_endless = self._time == LONG_RUN
-                value += upkeep.test_cost * (
-                    1 / tests.interval if is_endless else tests.count(self._time) / self._time
-                )
+                value += upkeep.test_cost * tests.rate(self._time)
             elements.append(each._replace(upkeep=upkeep))
         paying = [
             i
@@ -194,9 +198,7 @@ class UnderRepair:
         except TooLarge as error:
             if only_exact:
                 raise
-            if self._settings.method not in ("auto", "simulation"):
-                raise Unsolvable(f"there is no exact answer: {error}") from None
-            simulation = Simulation(system, None, team, self._time, self._settings)
+            simulation = self._simulation(system, None, team, str(error))
             return _because(simulation.estimates([q.COST])[q.COST], str(error))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.hybrid.monte_carlo.tally import Tally
+from optiframe.reliability.numerics.moments import variance_of_variance, widening_for
 
 BOUND = -math.log(0.05)
 #: An error that rests on fewer histories than the inverse of this is doubtful.
@@ -77,9 +78,8 @@ def checked(
     means, seen = found.means, found.means > 0
     if not found.bound:
         return found
-    unsteadiness = _variance_of_variance(parts)
-    # For k equal scores among zeros this turns k into k + √k + 2, which covers a Poisson count.
-    errors = found.errors * np.sqrt(1 + np.sqrt(unsteadiness) + 2 * unsteadiness)
+    unsteadiness = variance_of_variance(*_moments(parts)[:2])
+    errors = found.errors * np.sqrt(widening_for(unsteadiness))
     one, other = (pooled(half, tolerance).means for half in halves)
     disagreement = np.abs(one - other) / (2 * errors)
     errors *= np.maximum(disagreement / 2, 1)
@@ -99,13 +99,3 @@ def checked(
         warnings.tolist(),
         seen & is_steady & (disagreement < 3) & (widening * found.errors <= goal * means),
     )
-
-
-def _variance_of_variance(parts: Sequence[Tally]) -> Floats:
-    """Relative, so about 1 / k where k histories make most of the variance."""
-    count, (mean, second, third, fourth), _ = _moments(parts)
-    variance = second - mean**2
-    central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-    with np.errstate(all="ignore"):
-        ratio = np.where(variance > 1e-6 * second, (central / variance**2 - 1) / count, 0)
-    return np.clip(np.nan_to_num(ratio, nan=1), 0, 1)
