@@ -79,9 +79,17 @@ def compared(
     )
 
 
+def through_a_model(design: dict[str, Any]) -> None:
+    model = optiframe.Model(problem_of("a", {"choice": INTERVALS}))
+    ours, _ = timed(partial(model.evaluate, [design], metrics=["unavailability"]), 20)
+    seconds, _ = timed(partial(theirs, "a", design), 5)
+    report(f"the same through Model.evaluate, solved: {1e3 * ours:.1f} ms, {seconds / ours:.1f}x")
+
+
 def main() -> None:
     rng, listed, real = np.random.default_rng(1), {"choice": INTERVALS}, {"real": [2190, 17520]}
-    compared("a tested pair", "a", listed, [{"a.copies": 2, "a_interval": 8760}])
+    compared("a tested pair", "a", listed, [pair := {"a.copies": 2, "a_interval": 8760}])
+    through_a_model(pair)
     batch = [
         {f"{name}.copies": int(rng.integers(1, 4)) for name in "abc"}
         | {f"{name}_interval": int(rng.choice(INTERVALS)) for name in "abc"}

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.signal import fftconvolve
 
 import optiframe
@@ -153,6 +155,31 @@ def ageing_under_repair(seed: int) -> Number:
     return Number.of(truths[name], found[name], 5e-4 * truths[name])
 
 
+def timetabled_parts(seed: int) -> Number:
+    """Parts that are only replaced, or only tested, stay in phase with one another for ever."""
+    rng, events, laws = np.random.default_rng([seed, 18]), {}, []
+    for name in "abc":
+        age, scale = MISSION / int(rng.choice([1, 2, 4])), spread(rng, 1e3, 1e6)
+        shape = float(rng.choice([1, 1.5, 2, 3]))
+        events[name] = {"weibull": {"shape": shape, "scale": scale}, "replace_at": age}
+        if shape == 1 and rng.random() < 0.5:
+            events[name] = {"mtbf": scale, "test_interval": age}
+        laws.append((age, scale, shape))
+    top = [("two", *"abc"), ("and", *"abc")][seed % 2]
+
+    def down(time: float) -> float:
+        a, b, c = (-math.expm1(-((time % age / scale) ** shape)) for age, scale, shape in laws)
+        return a * b * c if top[0] == "and" else a * b + a * c + b * c - 2 * a * b * c
+
+    spans = pairwise(np.linspace(0, MISSION, 5))
+    mean = sum(quad(down, *span, epsabs=0, epsrel=1e-11)[0] for span in spans) / MISSION
+    truths = {"unavailability": mean, "peak_unavailability": down(MISSION * (1 - 1e-13))}
+    problem = {"kind": "fault_tree", "events": events, "gates": gates_of(top)}
+    problem["mission_time"] = "long_run" if rng.random() < 0.7 else 3 * MISSION
+    found = optiframe.evaluate(problem, metrics=list(truths)).metrics
+    return max((Number.of(truths[n], found[n]) for n in truths), key=lambda each: each.errors_out)
+
+
 def random_space(rng, *, is_tested: bool) -> dict:
     """Two or three stages, on a supply that two of them may share."""
     names = "xyz"[: rng.integers(2, 4)]
@@ -269,6 +296,7 @@ FAMILIES = [
         300,
     ),
     Family("ageing_under_repair", "the renewal equation", ageing_under_repair, 6, 150),
+    Family("timetabled_parts", "quadrature", timetabled_parts, 8, 200),
     Family("assembled_designs", "the whole tree", assembled_design, 6, 100),
     Family("proven_repair", "every design", proven_repair, 8, 120),
 ]
