@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import importlib.util
 import os
 import sys
@@ -13,13 +14,40 @@ from pathlib import Path
 from typing import Any
 
 _trackers: list[FileTracker] = []
+_PACKAGE = Path(__file__).parents[1]
+_LISTING_EVENTS = {
+    "glob.glob",
+    "pathlib.Path.glob",
+    "pathlib.Path.rglob",
+    "os.listdir",
+    "os.scandir",
+}
+
+
+def is_users_file(name: str) -> bool:
+    """Whether a source file is neither optiframe's nor an installed library's."""
+    libraries = (_PACKAGE, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
+    return name.endswith(".py") and not any(Path(name).is_relative_to(each) for each in libraries)
+
+
+def is_pattern(path: Path) -> bool:
+    return "*" in str(path) or "?" in str(path)
+
+
+def matches(pattern: Path) -> list[str]:
+    """What a pattern finds, from its first wildcard on, but for hidden files and caches."""
+    start = next(index for index, part in enumerate(pattern.parts) if is_pattern(Path(part)))
+    root, rest = Path(*pattern.parts[:start]), "/".join(pattern.parts[start:])
+    found = map(Path, glob.glob(rest, root_dir=root, recursive=True))  # noqa: PTH207
+    return sorted(each.as_posix() for each in found if "__pycache__" not in each.parts)
 
 
 class FileTracker:
     """The files read through optiframe's readers, and those that Python code opens in `folders`,
     or close by.
 
-    A file that is also written, such as a log or a cache, is not an input.
+    A file that is also written, such as a log or a cache, is not an input. A folder that the code
+    lists is one, as a pattern such as `parts/*.csv`.
     """
 
     def __init__(self, folders: set[Path]) -> None:
@@ -28,6 +56,7 @@ class FileTracker:
         self._began = time.time()
         self._read: set[str] = set()
         self._written: set[str] = set()
+        self.listed: set[Path] = set()
 
     def opened(self, name: str, flags: int) -> None:
         (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read).add(name)
@@ -35,7 +64,8 @@ class FileTracker:
     @property
     def activity(self) -> set[str]:
         """A cheap way to tell whether anything new was opened."""
-        return self._read | {f">{name}" for name in self._written} | set(map(str, self.declared))
+        known = set(map(str, self.declared | self.listed))
+        return self._read | {f">{name}" for name in self._written} | known
 
     @property
     def outputs(self) -> set[Path]:
@@ -44,10 +74,20 @@ class FileTracker:
     @property
     def inputs(self) -> set[Path]:
         read = {_source_of(name) for name in self._read} - self.outputs
-        return self.declared | {path for path in read if self._is_data(path)}
+        data = {path for path in read if self._is_data(path)}
+        return self.declared | data | set(self._patterns(data))
+
+    def _patterns(self, data: set[Path]) -> Iterator[Path]:
+        """Of a whole folder, only the kinds of file that were read count, if any were."""
+        homes = [home for folder in self.folders for home in (folder, *folder.parents[:-1][:2])]
+        for pattern in filter(is_pattern, map(Path.resolve, self.listed)):
+            if any(map(pattern.is_relative_to, homes)):
+                read = {path.suffix for path in data if path.parent == pattern.parent} - {".py"}
+                suffixes = read if pattern.name == "*" and read else {""}
+                yield from (pattern.with_name(pattern.name + each) for each in suffixes)
 
     def _is_data(self, path: Path) -> bool:
-        installed = path.is_relative_to(Path(__file__).parents[1]) or any(
+        installed = path.is_relative_to(_PACKAGE) or any(
             path.is_relative_to(Path(prefix, "lib").resolve())
             for prefix in (sys.prefix, sys.base_prefix)
         )
@@ -103,8 +143,26 @@ def _install_hook() -> None:
         if event == "open" and _trackers and not isinstance(arguments[0], int):
             for tracker in tuple(_trackers):
                 tracker.opened(os.fsdecode(arguments[0]), arguments[2])
+        elif event in _LISTING_EVENTS and _trackers and (pattern := _listed(event, arguments)):
+            for tracker in tuple(_trackers):
+                tracker.listed.add(pattern)
 
     sys.addaudithook(hook)
+
+
+def _listed(event: str, arguments: tuple[Any, ...]) -> Path | None:
+    """The pattern that the user's own code asks for, and not the steps of a search for it."""
+    frame, helpers = sys._getframe(2), {"os", "pathlib", *(["glob"] * (event == "glob.glob"))}
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in helpers:
+        if event.startswith("os.") and frame.f_code.co_name in ("glob", "rglob"):
+            return None
+        frame = frame.f_back
+    if isinstance(arguments[0], int) or not is_users_file(frame.f_code.co_filename):
+        return None
+    start = Path(os.fsdecode(arguments[0] or ".")).absolute()
+    if event.startswith("pathlib."):
+        return start / ("**" if event.endswith("rglob") else "") / arguments[1]
+    return start if event == "glob.glob" else start / "*"
 
 
 def _source_of(name: str) -> Path:

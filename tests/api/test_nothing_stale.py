@@ -1,5 +1,7 @@
 """One process that meets several models, or one that changes, never mixes them up."""
 
+import importlib
+
 import pytest
 
 import optiframe
@@ -43,3 +45,63 @@ def test_choices_in_another_order_are_another_problem(tmp_path):
     assert optiframe.run(study("first", "second"), out=tmp_path).front["unreliability"][0] == 0.2
     with pytest.raises(optiframe.InputError, match=r"order of problem\.choices has changed"):
         optiframe.run(study("second", "first"), out=tmp_path)
+
+
+USES_RATES = "import {0}\ndef f(): return {{'cost': {0}.VALUE}}"
+
+
+def best_cost(problem, out):
+    return optiframe.run({"problem": problem, "minimise": "cost"}, out=out).front["cost"][0]
+
+
+def test_models_that_share_a_helper_on_the_path_both_depend_on_its_data(
+    write, monkeypatch, tmp_path
+):
+    table = write("common/value.txt", "2")
+    write("common/shared_rates.py", f"VALUE = float(open({str(table)!r}).read())")
+    monkeypatch.syspath_prepend(table.parent)
+    for name in "ab":
+        write(f"{name}/model.py", USES_RATES.format("shared_rates"))
+        problem = str(write(f"{name}/p.yaml", "function: model.py:f"))
+        assert best_cost(problem, tmp_path / f"out_{name}") == 2
+    write("common/value.txt", "5.5")
+    assert "value.txt has changed" in refusal(best_cost, problem, tmp_path / "out_b")
+    assert best_cost(problem, tmp_path / "again") == 5.5
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_a_helper_that_the_caller_imported_is_never_stale(write, monkeypatch, tmp_path, as_object):
+    name = f"callers_rates_{as_object}"
+    monkeypatch.syspath_prepend(write(f"{name}.py", "VALUE = 2").parent)
+    rates = importlib.import_module(name)
+    write("model.py", USES_RATES.format(name))
+    problem = str(write("p.yaml", "function: model.py:f"))
+    problem = {"function": lambda: {"cost": rates.VALUE}} if as_object else problem
+    assert best_cost(problem, tmp_path / "out") == 2
+    write(f"{name}.py", "VALUE = 5.5")
+    assert "reload it" in refusal(best_cost, problem, tmp_path / "again")
+    importlib.reload(rates)
+    assert f"{name}.py has changed" in refusal(best_cost, problem, tmp_path / "out")
+    assert best_cost(problem, tmp_path / "again") == 5.5
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        "PARTS.glob('*.txt')",
+        "PARTS.rglob('*.txt')",
+        "glob.glob(f'{PARTS}/*.txt')",
+        "[each for each in PARTS.iterdir() if each.suffix == '.txt']",
+        "[PARTS / each for each in os.listdir(PARTS) if each.endswith('.txt')]",
+    ],
+)
+def test_a_file_added_to_a_folder_that_a_model_lists_is_a_change(write, tmp_path, files):
+    code = "import glob, os, pathlib\nPARTS = pathlib.Path(__file__).parent / 'parts'\n"
+    code += f"def f(): return {{'cost': sum(float(open(each).read()) for each in {files})}}"
+    write("model.py", code), write("parts/a.txt", "2")
+    problem = str(write("p.yaml", "function: model.py:f"))
+    assert best_cost(problem, tmp_path / "out") == 2
+    write("parts/notes.md", "not read"), write("other.txt", "not listed")
+    assert best_cost(problem, tmp_path / "out") == 2
+    write("parts/b.txt", "3")
+    assert "*.txt has changed" in refusal(best_cost, problem, tmp_path / "out")

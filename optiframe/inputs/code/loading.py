@@ -18,7 +18,8 @@ from types import ModuleType
 from typing import Any
 
 from optiframe.core.errors import Fault, InputError, unknown
-from optiframe.inputs.file_tracking import depend_on, note_read, track_folder
+from optiframe.inputs.code.imports import depend_on_modules, imported_by, source_of
+from optiframe.inputs.file_tracking import depend_on, is_users_file, note_read, track_folder
 from optiframe.inputs.limits import YAML_BYTES
 from optiframe.inputs.text import read_text
 
@@ -36,7 +37,7 @@ class _Surroundings:
     has `displaced` while it is."""
 
     paths: list[str]
-    borrowed: list[str] = field(default_factory=list)  # on the path only while it imported
+    borrowed: set[str] = field(default_factory=set)  # what it was first to import from elsewhere
     modules: dict[str, ModuleType] = field(default_factory=dict)
     displaced: dict[str, ModuleType] = field(default_factory=dict)
     imported_before: set[str] = field(default_factory=set)
@@ -58,12 +59,6 @@ def load_object(reference: str, folder: Path) -> Any:
     return getattr(module, name)
 
 
-def is_users_file(name: str) -> bool:
-    """Whether a source file is neither optiframe's nor an installed library's."""
-    libraries = (_PACKAGE, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
-    return name.endswith(".py") and not any(Path(name).is_relative_to(each) for each in libraries)
-
-
 def users_module_of(code: object) -> ModuleType | None:
     module = sys.modules.get(getattr(code, "__module__", ""))
     return module if is_users_file(getattr(module, "__file__", None) or "") else None
@@ -78,9 +73,11 @@ def describe_exception(error: BaseException) -> str:
 
 def _import(name: str) -> ModuleType:
     try:
-        return importlib.import_module(name)
+        module = importlib.import_module(name)
     except Exception as error:
         raise InputError(f"cannot import {name}: {describe_exception(error)}") from None
+    depend_on_modules([module])
+    return module
 
 
 def _load_file(given: Path) -> ModuleType:
@@ -101,6 +98,7 @@ def _load_file(given: Path) -> ModuleType:
         raise InputError(Fault(str(error.msg), error.filename or given, error.lineno)) from None
     except (Exception, SystemExit) as error:
         raise InputError(Fault(f"stopped with {describe_exception(error)}", given)) from None
+    depend_on_modules(imported_by(text))
     return module
 
 
@@ -127,23 +125,18 @@ def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
             elif is_users_file(f"{added}{os.sep}.py"):
                 own.paths.append(added)
         if len(sys.modules) != count:
-            own.borrowed += _homes_off_the_path(list(sys.modules)[count:], file)
+            own.borrowed |= _users_packages(list(sys.modules)[count:])
         for module in _imported_from(own).values() if len(sys.modules) != count else ():
             if source := getattr(module, "__file__", None):
                 depend_on(Path(source))
 
 
-def _homes_off_the_path(names: list[str], model: Path) -> set[str]:
-    """The folders, close by the model's, from which those modules came."""
-    homes: set[Path] = set()
-    for name in names:
-        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        if isinstance(file, str) and is_users_file(file) and "-packages" not in file:
-            path = Path(file).resolve()
-            depth = name.count(".") + (path.stem == "__init__")
-            is_close = any(map(path.is_relative_to, model.parents[:-1][:3]))
-            homes.update(path.parents[depth : depth + 1] if is_close else ())
-    return set(map(str, homes - {Path(each).resolve() for each in sys.path} if homes else ()))
+def _users_packages(names: list[str]) -> set[str]:
+    """The top-level ones among those modules. Compiled code cannot be loaded twice."""
+    files = {name: getattr(sys.modules.get(name), "__dict__", {}).get("__file__") for name in names}
+    tops = {name.partition(".")[0] for name in names if source_of(sys.modules.get(name))}
+    compiled = {n.partition(".")[0] for n, f in files.items() if f and not str(f).endswith(".py")}
+    return (tops & files.keys()) - compiled
 
 
 def _enter(file: Path, *, afresh: bool) -> None:
@@ -184,14 +177,15 @@ def _is_rival(name: str, folder: Path) -> bool:
 
 def _imported_from(own: _Surroundings) -> dict[str, ModuleType]:
     """Since they were entered. A package with no `__init__.py` has folders in place of a file."""
-    found, homes = {}, [Path(each).resolve() for each in (*own.paths, *own.borrowed)]
+    found, homes = {}, [Path(each).resolve() for each in own.paths]
     for name in sys.modules.keys() - own.imported_before:
         given = getattr(module := sys.modules.get(name), "__dict__", {})
         tops = [top for home in homes if (top := home / name.partition(".")[0]) != _PACKAGE]
         file = given.get("__file__")
         places = [file] if file else list(given.get("__path__") or ())
         starts = tuple(f"{top}{end}" for top in tops for end in (".py", os.sep))
-        if module and any(_is_under(str(each), starts) for each in places):
+        is_borrowed = name.partition(".")[0] in own.borrowed
+        if module and (is_borrowed or any(_is_under(str(each), starts) for each in places)):
             found[name] = module
     return found
 

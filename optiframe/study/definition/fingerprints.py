@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 from types import CodeType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,20 @@ def data_hashes(model: Any) -> dict[str, str]:
     """By name, the constants, tables and settings that it refers to."""
     texts: dict[str, list[str]] = {}
     for name, each in _reached(model):
-        if not isinstance(each, CodeType):
+        if not isinstance(each, CodeType | _Outside):
             texts.setdefault(name, []).extend(_contents(each, _DEEPEST))
     return {name: _digest(each) for name, each in texts.items()}
+
+
+def modules_used(model: Any) -> Iterator[object]:
+    """The modules, other than its own, that it refers to or takes a function or a class from."""
+    for _, each in _reached(model):
+        if isinstance(each, _Outside):
+            yield each.module
+
+
+class _Outside(NamedTuple):
+    module: object
 
 
 def _digest(texts: list[str]) -> str:
@@ -67,6 +79,10 @@ def _reached(model: Any) -> Iterator[tuple[str, Any]]:
             used = {key: each.__globals__[key] for key in names}
             used |= inspect.getclosurevars(each).nonlocals
             used[f"the defaults of {each.__name__}"] = (each.__defaults__, each.__kwdefaults__)
+            for key, value in used.items():
+                home = getattr(value, "__module__", None)
+                if inspect.ismodule(value) or (callable(value) and home != each.__module__):
+                    yield key, _Outside(sys.modules.get(home or "", value))
             pending += [
                 (key, value)
                 for key, value in used.items()

@@ -18,6 +18,7 @@ import numpy as np
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.variables import label
 from optiframe.evaluators.kinds import code_key
+from optiframe.inputs.file_tracking import is_pattern, matches
 from optiframe.store.folder import FORMAT_VERSION
 from optiframe.store.manifest import (
     BudgetRecord,
@@ -66,6 +67,8 @@ def plain(value: Any) -> Any:
 
 
 def _hash_of(path: Path) -> str | None:
+    if is_pattern(path) and not path.is_file():
+        return hashlib.sha256(repr(matches(path)).encode()).hexdigest()
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -184,6 +187,11 @@ class Recorder:
         self.manifest.model_data = dict(
             sorted(self.manifest.model_data.items() & self._model_data().items())
         )
+        self.manifest.inputs = {
+            name: known
+            for name, known in self.manifest.inputs.items()
+            if not is_pattern(Path(name)) or _hash_of(self._base / name) == known
+        }
         self.manifest.write(self._folder)
 
 

@@ -14,6 +14,7 @@ from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
+from optiframe.inputs.code.imports import depend_on_modules
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
 from optiframe.inputs.sections.source import words_in
@@ -22,6 +23,7 @@ from optiframe.inputs.yaml_file import Document, Place
 from optiframe.optimisers.base import Insight, Optimiser, Task
 from optiframe.reliability.design_space import Compiled
 from optiframe.store.columns import RESERVED
+from optiframe.study.definition.fingerprints import modules_used
 from optiframe.study.definition.optimiser_options import make_optimiser
 from optiframe.study.definition.study_file import StudyFile
 from optiframe.study.derived.reading import AnyName
@@ -170,6 +172,9 @@ class _Resolver:
         with tracking_files() as tracker, self._at("parameters"):
             if recipe := self._recipe(overrides):
                 model = recipe.build()
+                data = recipe.document.data
+                if callable(code := data.get(code_key(data) or "")):
+                    depend_on_modules(modules_used(code))
         with tracking_files() as optimiser_files:
             optimisers = self._optimisers()
         if not (self.file.minimise or self.file.maximise or self.faults):

@@ -55,7 +55,7 @@ class Parcel:
         evaluator = study.evaluator
         document = evaluator.blueprint.recipe.document
         problem_file = (document.file or Path("problem")).resolve()
-        paths = set(study.inputs)
+        paths = set(filter(Path.is_file, study.inputs))
         for folder in evaluator.code_folders:
             paths.update(_neighbours(folder))
         root = Path(os.path.commonpath([Path.cwd(), problem_file.parent, *paths]))

@@ -242,3 +242,17 @@ def test_a_rare_failure_is_not_missed(write, rate, routine, truth):
     found = optiframe.evaluate(problem).metrics["rupture"]
     assert found.value == pytest.approx(truth, rel=1e-3, abs=4 * found.standard_error)
     assert found.standard_error < 0.03 * truth
+
+
+def test_a_helper_is_compiled_when_it_is_called_through_its_module(write):
+    write("laws/wear.py", "def twice(x): return 2 * x\ndef rate(t): return twice(1e-3)")
+    write(
+        "plant.py",
+        "import enum, laws.wear\nfrom optiframe.plants import Plant\n"
+        "Part = enum.IntEnum('Part', 'UP DOWN', start=0)\n"
+        "plant = Plant(components={'a': Part.UP}, process={})\n"
+        "@plant.rates\ndef rates(t, x, s, p, rate): rate.a_down = laws.wear.rate(t)\n"
+        "@plant.outcome\ndef lost(t, x, s, p): return s.a == Part.DOWN\n",
+    )
+    problem = write("p.yaml", "kind: dynamic\nplant: plant.py:plant\nmission_time: 100")
+    assert agrees(optiframe.evaluate(problem).metrics["lost"], -math.expm1(-0.2))

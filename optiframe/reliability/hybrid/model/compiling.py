@@ -19,6 +19,7 @@ from numba.core.errors import NumbaWarning
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.inputs.code.imports import source_of
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.reliability.hybrid.model.plant import Description, Function, Trigger
 from optiframe.reliability.hybrid.process.integrator import PROCESS, STEP, Compiled
@@ -113,7 +114,12 @@ class CompiledPlant:
     def _with_helpers(self, function: Function) -> Function:
         """A copy in which each plain Python function that it calls is compiled too."""
 
-        def converted(value: Any) -> Any:
+        def converted(value: Any, within: tuple[Any, ...] = ()) -> Any:
+            if inspect.ismodule(value) and value not in within and _is_users(value):
+                used = vars(value).keys() & set(function.__code__.co_names)
+                copy = types.ModuleType(value.__name__)
+                vars(copy).update({n: converted(vars(value)[n], (*within, value)) for n in used})
+                return copy
             if not inspect.isfunction(value) or value.__module__.partition(".")[0] in (
                 "numpy",
                 "numba",
@@ -231,6 +237,13 @@ class CompiledPlant:
         options[:] = [
             {state: chance for state, chance in each.items() if chance > 0} for each in options
         ]
+
+
+def _is_users(module: types.ModuleType) -> bool:
+    """A package with no `__init__.py` has no file."""
+    return bool(
+        source_of(module) or (hasattr(module, "__path__") and not vars(module).get("__file__"))
+    )
 
 
 def _record(names: Any, kind: str) -> Any:
