@@ -14,7 +14,7 @@ from scipy import integrate, stats
 import optiframe
 from benchmarks.timing import REFERENCE, report, storm, timed
 from optiframe.reliability.faulttree import solver
-from optiframe.reliability.faulttree.formats.openpsa import read_openpsa
+from optiframe.reliability.faulttree.formats.openpsa.reader import read_openpsa
 
 
 def scram(path: Path) -> None:
@@ -65,7 +65,7 @@ def public_trees() -> None:
 
 def many_designs() -> None:
     path = REFERENCE / "openpsa" / "aralia_edfpa14p.xml"
-    names = list(read_openpsa([path]).events)[:4]
+    names = list(read_openpsa([path]).nodes.events)[:4]
     choices = {
         n: {str(i): {"cost": i, "events": {n: {"probability": 0.02 / (1 + i)}}} for i in range(10)}
         for n in names

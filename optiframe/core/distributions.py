@@ -100,6 +100,59 @@ class Triangular(Distribution):
         return np.where(levels * span < self.mode - self.low, rising, falling)
 
 
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    shape: float
+    scale: float
+
+    def quantile(self, levels: Floats) -> Floats:
+        from scipy.special import gammaincinv
+
+        return np.asarray(self.scale * gammaincinv(self.shape, levels))
+
+    def at_score(self, scores: Floats) -> Floats:
+        from scipy.special import gammainccinv, ndtr
+
+        tails = ndtr(-np.abs(scores))
+        return np.where(
+            scores > 0, self.scale * gammainccinv(self.shape, tails), self.quantile(tails)
+        )
+
+
+@dataclass(frozen=True)
+class Beta(Distribution):
+    alpha: float
+    beta: float
+
+    def quantile(self, levels: Floats) -> Floats:
+        from scipy.special import betaincinv
+
+        return np.asarray(betaincinv(self.alpha, self.beta, levels))
+
+    def at_score(self, scores: Floats) -> Floats:
+        from scipy.special import betainccinv, ndtr
+
+        tails = ndtr(-np.abs(scores))
+        return np.where(scores > 0, betainccinv(self.alpha, self.beta, tails), self.quantile(tails))
+
+
+@dataclass(frozen=True)
+class Histogram(Distribution):
+    """Uniform between neighbouring `bounds`, with a probability in proportion to each weight."""
+
+    bounds: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        is_rising = len(self.bounds) == len(self.weights) + 1 and (np.diff(self.bounds) > 0).all()
+        if not (is_rising and any(self.weights)):
+            raise ValueError("a histogram needs rising bounds, and a weight between each two")
+
+    def quantile(self, levels: Floats) -> Floats:
+        below = np.cumsum([0, *self.weights]) / sum(self.weights)
+        return np.asarray(np.interp(levels, below, self.bounds))
+
+
 def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
     """`count` points in the open unit cube, one in each of the `count` slices of every axis."""
     slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T

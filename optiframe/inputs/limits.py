@@ -9,6 +9,7 @@ TABLE_BYTES = 512 * MEBIBYTE
 NESTING = 100
 XML_NESTING = 10_000
 TREE_NODES = 1_000_000  # with every component and copy written out
+EVENT_TREE_STEPS = 1_000_000  # along every path, with branches, rules and links written out
 YAML_VALUES = 2_000_000  # with every alias written out
 EXPRESSION_CHARACTERS = 1_000
 

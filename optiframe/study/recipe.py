@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -21,11 +23,11 @@ from optiframe.inputs.code.loading import describe_exception, entered_file
 from optiframe.inputs.code.plugins import find_plugin
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.formulas import Expression, is_numeric
-from optiframe.inputs.limits import TABLE_BYTES
+from optiframe.inputs.limits import TABLE_BYTES, TREE_BYTES
 from optiframe.inputs.sections.schema import keys_of, validate
-from optiframe.inputs.sections.source import ProblemFile, Source, StudyWords
+from optiframe.inputs.sections.source import DeclaringInputs, ProblemFile, Source, StudyWords
 from optiframe.inputs.sections.uncertain import with_inline_distributions_named
-from optiframe.inputs.text import read_bytes
+from optiframe.inputs.text import read_bytes, read_text
 from optiframe.inputs.yaml_file import Document, read_yaml
 from optiframe.study.derived.reading import Derived
 from optiframe.study.derived.wrappers import WithFormulas, WithVariables
@@ -36,9 +38,18 @@ _MOST_TRIED = 24
 
 def read_document(path: Path) -> Document:
     """A problem or study file. A bare fault tree is a problem that only imports it."""
-    if path.suffix.lower() in _TREE_SUFFIXES:
+    if path.suffix.lower() in _TREE_SUFFIXES or _is_storms(path):
         return Document({"kind": "fault_tree", "import": path.name}, path)
     return read_yaml(path)
+
+
+def _is_storms(path: Path) -> bool:
+    """JSON is YAML too, so it may as well be a problem or a study."""
+    if path.suffix.lower() != ".json":
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        keys = set(re.findall(r'"(\w+)"\s*:', read_text(path, TREE_BYTES)))
+    return bool(keys & {"toplevel", "nodes"}) and keys.isdisjoint(["kind", "problem", *CODE_KEYS])
 
 
 class Additions(NamedTuple):
@@ -68,6 +79,8 @@ class Recipe:
         text = " ".join(map(str, [*added.formulas.values(), *added.constraints])) if added else ""
         with tracking_files() as tracker:
             kind = _kind_of(document)
+            if isinstance(kind, type) and issubclass(kind, DeclaringInputs):
+                document = _with_entries(document, kind.declared(Source(document, self.overrides)))
             study = added and StudyWords(
                 added.words, frozenset([*added.formulas, *added.statistics])
             )
@@ -126,6 +139,12 @@ class LoadedProblem:
         for path, stamp in self.stamps.items():
             if _stamp(path) != stamp:
                 raise InputError(Fault("has changed since the problem was read", path))
+
+
+def _with_entries(document: Document, entries: Mapping[str, dict[str, Any]]) -> Document:
+    own = {key: document.data.get(key) or {} for key, added in entries.items() if added}
+    merged = {key: entries[key] | each for key, each in own.items() if isinstance(each, dict)}
+    return replace(document, data=document.data | merged)
 
 
 def _with_variables(problem: Problem, source: Source, kind: Callable[[Source], Problem]) -> Problem:

@@ -29,7 +29,7 @@ from optiframe.reliability.faulttree.solver import Settings, Unsolvable
 from optiframe.reliability.maintenance import LONG_RUN
 
 _OF_A_MISSION = (q.FINAL, q.FIRST, q.SURVIVAL)
-_EVERY = (q.MEAN, q.AVAILABILITY, q.FINAL, q.PEAK, q.FREQUENCY, q.FIRST, q.SURVIVAL)
+EVERY_QUANTITY = (q.MEAN, q.AVAILABILITY, q.FINAL, q.PEAK, q.FREQUENCY, q.FIRST, q.SURVIVAL)
 
 
 class Meaning(NamedTuple):
@@ -41,21 +41,17 @@ class Meaning(NamedTuple):
 
 @dataclass(frozen=True)
 class Nature:
-    """What holds for every design. With no `tops` there is one, and its metrics have no prefix. A
-    problem that `is_a_snapshot` has events whose unavailability is known at one time only. One
-    that `is_timed` has tests or replacements that keep to a timetable."""
+    """What holds for every design. `tops` gives the prefix of each one's metrics; None is the
+    tree's own. A problem that `is_a_snapshot` has events whose unavailability is known at one time
+    only. One that `is_timed` has tests or replacements that keep to a timetable."""
 
     time: float
-    tops: Sequence[str] = ()
+    tops: Mapping[str | None, str]
     is_repaired: bool = False
     is_timed: bool = False
     is_coherent: bool = True
     is_a_snapshot: bool = False
     gives_reliability: bool = False
-
-    @property
-    def every_top(self) -> list[str | None]:
-        return [*self.tops] if self.tops else [None]
 
 
 def nature_of(document: Document, time: float, events: Sequence[Event]) -> Nature:
@@ -69,7 +65,7 @@ def nature_of(document: Document, time: float, events: Sequence[Event]) -> Natur
     if is_repaired and not time:
         raise document.error(("mission_time",), "must be above 0, or long_run, under repair")
     is_timed = any(each.tests or each.renewals for each in upkeeps)
-    return Nature(time, (), is_repaired, is_timed, not recovers, is_repaired and recovers)
+    return Nature(time, {None: ""}, is_repaired, is_timed, not recovers, is_repaired and recovers)
 
 
 class Trees(Protocol):
@@ -93,9 +89,8 @@ class RiskMetrics:
         unit = f"per {time_unit['mission_time']}" if "mission_time" in time_unit else ""
         self.meanings: dict[str, Meaning] = {}
         metrics, usual = {}, []
-        quantities = [n for n in _EVERY if nature.time < LONG_RUN or n not in _OF_A_MISSION]
-        for top in nature.every_top:
-            prefix = "" if top is None else f"{top}."
+        quantities = [n for n in EVERY_QUANTITY if nature.time < LONG_RUN or n not in _OF_A_MISSION]
+        for top, prefix in nature.tops.items():
             for quantity in quantities:
                 if quantity != q.SURVIVAL or nature.gives_reliability:
                     self.meanings[prefix + quantity] = Meaning(top, quantity)
@@ -106,7 +101,7 @@ class RiskMetrics:
         metrics |= {
             n: Metric(n, estimated=True) for n, m in self.meanings.items() if m.quantity == q.COST
         }
-        usual += [q.COST] * (nature.is_repaired and not nature.is_a_snapshot)
+        usual += [q.COST] * (nature.is_repaired and not nature.is_a_snapshot and bool(nature.tops))
         others = {*taken, *source.defined_names}
         for name in sorted(metrics.keys() & taken) if nature.is_repaired else ():
             cause = f"'{name}' is a metric under repair, so no resource may have that name"
@@ -138,15 +133,27 @@ class RiskMetrics:
             by_top[self.meanings[name].top][self.meanings[name].quantity] = name
         found, errors = dict[str, Estimate](), dict[int, str]()
         for top, own in by_top.items():
-            known = (
-                {}
-                if self.nature.is_repaired
-                else self._unrepaired(top, own, designs, context, errors)
-            )
-            if rest := own.keys() - known.keys():
-                known |= self._repaired(top, rest, designs, context, errors)
+            known = self.quantities(top, own, designs, context, errors)
             found |= {name: known[quantity] for quantity, name in own.items()}
         return Measurements({name: found[name] for name in names}, errors)
+
+    def quantities(
+        self,
+        top: str | None,
+        wanted: Collection[str],
+        designs: Designs,
+        context: Context,
+        errors: dict[int, str],
+    ) -> dict[str, Estimate]:
+        """Of any node that is a top. The cause for each row that has none is added to `errors`."""
+        known = (
+            {}
+            if self.nature.is_repaired
+            else self._unrepaired(top, wanted, designs, context, errors)
+        )
+        if rest := set(wanted) - known.keys():
+            known |= self._repaired(top, rest, designs, context, errors)
+        return known
 
     def _unrepaired(
         self,

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from cachetools import LRUCache
@@ -27,7 +27,7 @@ from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.reliability.faulttree.analysis import importance_measures
 from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
-from optiframe.reliability.faulttree.formats.openpsa_writing import write_openpsa
+from optiframe.reliability.faulttree.formats.openpsa.writing import write_openpsa
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.definitions import seen_from
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree
@@ -46,7 +46,7 @@ _MOST_WATCHED = 6
 
 
 class TreeFile(ProblemFile):
-    later_keys = ("repair_time", "crews")
+    later_keys: ClassVar[tuple[str, ...]] = ("repair_time", "crews")
 
     mission_time: MissionTime | None = None
     """The length of the mission, in the unit of the lifetimes, or under repair `long_run`. It is
@@ -83,11 +83,19 @@ class TreeProblem(Problem):
         self.maintenance = Maintenance(file.repair_time, file.crews)
 
     def list_metrics(
-        self, events: Iterable[Event], tops: Sequence[str] = (), *, is_coherent: bool
+        self,
+        events: Iterable[Event],
+        tops: Mapping[str | None, str] | None = None,
+        *,
+        is_coherent: bool,
     ) -> None:
         """Once every event that a design may have is known. Raises InputError."""
         nature = nature_of(self._source.document, self.mission_time, list(events))
-        nature = replace(nature, tops=tops, is_coherent=is_coherent and nature.is_coherent)
+        nature = replace(
+            nature,
+            tops=nature.tops if tops is None else tops,
+            is_coherent=is_coherent and nature.is_coherent,
+        )
         self.risks = RiskMetrics(self, self._source, nature, self._resource_names)
         self.metrics = (*map(Metric, self._resource_names), *self.risks.listed)
         self.on_request, self.is_repaired = self.risks.on_request, nature.is_repaired
@@ -165,7 +173,7 @@ class TreeProblem(Problem):
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         shown: list[Exhibit] = []
-        for top in self.risks.nature.every_top:
+        for top in self.risks.nature.tops:
             if self.is_repaired:
                 own = self.risks.exhibits(design, top, context.seed, self.time_unit)
             else:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from optiframe.core.errors import Fault, unknown
-from optiframe.evaluators.fault_tree.live import Inputs, Live
+from optiframe.evaluators.fault_tree.live import Inputs, Live, LiveNode
 from optiframe.evaluators.fault_tree.sections import (
     WITH_A_VALUE,
     ComponentSection,
@@ -17,8 +17,8 @@ from optiframe.evaluators.fault_tree.sections import (
 )
 from optiframe.inputs.limits import NESTING, TREE_NODES
 from optiframe.inputs.yaml_file import Place
-from optiframe.reliability.faulttree.formats.galileo import hot_under_cold
 from optiframe.reliability.faulttree.model.definitions import Definitions
+from optiframe.reliability.faulttree.model.dormancies import on_dormancies
 from optiframe.reliability.faulttree.model.tree import Gate
 
 
@@ -31,7 +31,7 @@ class Expander:
     def __init__(self, inputs: Inputs, components: Mapping[str, ComponentSection]) -> None:
         self._inputs, self._document = inputs, inputs.document
         #: By name, and then by the choice and label of the option that it is in, or ().
-        self.live: dict[str, dict[tuple[str, ...], Live[Any]]] = {}
+        self.live: dict[str, dict[tuple[str, ...], LiveNode]] = {}
         self._components = components
         self._sizes: dict[str, int] = {}
         self.faults: list[Fault] = []
@@ -100,9 +100,14 @@ class Expander:
                 whole = prefix + name + ("" if len(outputs) == 1 else " (any output)")
                 owner = self._document.fault(("components", instance.component, "outputs"), "")
                 found.define(whole, Gate("or", outputs), owner)
-        cold = [prefix + name for name, gate in parts.gates.items() if gate.csp]
-        undeclared = {prefix + name for name, e in parts.events.items() if e.dormancy is None}
-        found.remarks += hot_under_cold(found, cold, undeclared, "dormancy: 0")
+        spellings = {
+            prefix + name: "csp" if gate.csp else "hsp"
+            for name, gate in parts.gates.items()
+            if gate.csp or gate.hsp
+        }
+        unstated = {prefix + name for name, e in parts.events.items() if e.dormancy is None}
+        stated = {prefix + name for name in parts.events} - unstated
+        found.remarks += on_dormancies(found, spellings, stated, unstated, "dormancy: 0")
 
     def _note(self, name: str, live: Live[Any] | None) -> None:
         if live:

@@ -11,13 +11,14 @@ from typing import Any
 from optiframe.core.errors import Fault
 from optiframe.evaluators.bases.upkeep_section import Maintenance
 from optiframe.evaluators.fault_tree.components import Expander
-from optiframe.evaluators.fault_tree.live import Inputs, Live
-from optiframe.evaluators.fault_tree.sections import CopiesSection, EventSection, FaultTreeFile
+from optiframe.evaluators.fault_tree.live import Inputs, LiveImport, LiveNode
+from optiframe.evaluators.fault_tree.sections import CopiesSection, FaultTreeFile
+from optiframe.reliability.faulttree.formats.imported import Imported
 from optiframe.reliability.faulttree.model.alternatives import Alternatives
 from optiframe.reliability.faulttree.model.copies import replicate
 from optiframe.reliability.faulttree.model.definitions import Definitions, one_of_several
 from optiframe.reliability.faulttree.model.groups import Copies
-from optiframe.reliability.faulttree.model.tree import Event, Gate
+from optiframe.reliability.faulttree.model.tree import Event
 
 Values = Mapping[str, Any]
 _SHAPING = ("copies", "needed", "dormancy", "beta", "beta_detected", "staggered", "crews")
@@ -26,11 +27,15 @@ _SHAPING = ("copies", "needed", "dormancy", "beta", "beta_detected", "staggered"
 class Family:
     """Methods take the `values` of variables and uncertain inputs, and raise ValueError."""
 
-    def __init__(self, file: FaultTreeFile, imported: Definitions, inputs: Inputs) -> None:
+    def __init__(self, file: FaultTreeFile, imported: Imported, inputs: Inputs) -> None:
         self.inputs, self.redundancy = inputs, file.redundancy
         expander = Expander(inputs, file.components)
-        self.base = imported
-        self.base.update(expander.expand(file, ()))
+        self.base, own = imported.nodes, expander.expand(file, ())
+        for name, varying in imported.varying.items():
+            node = self.base.events.get(name) or self.base.gates.get(name)
+            if node and name not in own.places and not inputs.names.isdisjoint(varying.names):
+                expander.live[name] = {(): LiveImport(inputs, varying, node)}
+        self.base.update(own)
         self.options = {
             choice: {
                 label: expander.expand(option, ("choices", choice, label))
@@ -38,6 +43,11 @@ class Family:
             }
             for choice, options in file.choices.items()
         }
+        #: The nodes that the problem's own file gives.
+        self.redefined = set(own.places).union(
+            file.redundancy,
+            *(each.places for named in self.options.values() for each in named.values()),
+        )
         self.faults: list[Fault] = expander.faults
         self.live, self._maintenance = expander.live, Maintenance(file.repair_time, file.crews)
         self.events: list[tuple[str, Event]] = []  # every version of each
@@ -117,7 +127,7 @@ class Family:
                 return (choice, values[choice]), option
         return (), self.base
 
-    def live_version(self, name: str, values: Values) -> Live[Any] | None:
+    def live_version(self, name: str, values: Values) -> LiveNode | None:
         return self.live[name].get(self.layer_of(name, values)[0]) if name in self.live else None
 
     def chosen(
@@ -138,7 +148,7 @@ class Family:
                     )
         for name in names:
             if name not in frozen and (live := self.live_version(name, values)):
-                node = _node(live.at(values), found.gates.get(name))
+                node = live.node(values, found.gates.get(name))
                 node = self._maintenance.of(name, node) if isinstance(node, Event) else node
                 found.define(name, node, found.places[name])
         return found
@@ -153,10 +163,3 @@ class Family:
             if name in found.places:  # one that this design does not use may have gone
                 replicate(found, name, self.copies(name, values))
         return found
-
-
-def _node(section: Any, wired: Gate | None) -> Event | Gate:
-    if isinstance(section, EventSection):
-        return section.event()
-    assert wired
-    return wired._replace(value=section.gate().value)

@@ -17,9 +17,8 @@ from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.rows import seed_of, settings_of, values_of
 from optiframe.evaluators.fault_tree.family import Family, Values
-from optiframe.evaluators.fault_tree.live import Live
 from optiframe.inputs.formulas import numbers_of
-from optiframe.reliability.faulttree.exact.batches import Lifetimes, many_probabilities
+from optiframe.reliability.faulttree.exact.batches import many_probabilities
 from optiframe.reliability.faulttree.model.checks import tree_faults
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.regions import Region
@@ -36,7 +35,6 @@ from optiframe.reliability.faulttree.solver import (
 from optiframe.reliability.lifetimes import Fixed
 from optiframe.reliability.numerics.limits import TooLarge
 
-_LAW_KEYS = ("rate", "mtbf", "probability", "weibull")
 _MOST_KEPT = 30_000
 _WHOLE = "\0the region and its boundary"
 
@@ -80,7 +78,7 @@ class Part:
         self._rated = [name for name in region.nodes if name in family.live]
         lives = [(name, each) for name in self._rated for each in family.live[name].values()]
         for name, live in lives:
-            if not _has_only_live_law(live):
+            if not live.has_laws(is_alone=only_events):
                 shaping += live.names
                 self._rated = [each for each in self._rated if each != name]
         for name, live in lives:
@@ -208,12 +206,7 @@ class Part:
         laws = {}
         for name in self._rated:
             if live := family.live_version(name, values):
-                raw = {k: v for k, v in live.raw.items() if k in _LAW_KEYS and v is not None}
-                texts = raw.get("weibull", raw).items()
-                arrays = {
-                    k: live.expression(text)(numbers) + np.zeros(len(rows)) for k, text in texts
-                }
-                laws[name] = Lifetimes(arrays, live.at({}).phases)
+                laws[name] = live.laws(numbers, len(rows), self._time)
         is_ordinary = np.all(
             [np.ones(len(rows), bool), *(e.are_ordinary for e in laws.values())], axis=0
         )
@@ -239,8 +232,3 @@ class Part:
                 return
             found.chances[leaf][:, rows] = np.minimum(chances, 1)
             found.solvers[rows] = " + ".join(methods_of(plan))
-
-
-def _has_only_live_law(live: Live[Any]) -> bool:
-    others = [key for key in live.raw if key not in _LAW_KEYS]
-    return any(live.raw.get(key) is not None for key in _LAW_KEYS) and not live.reads(*others)

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.core.exhibits import Exhibit, Table
-from optiframe.core.metrics import Estimate
+from optiframe.core.metrics import Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Integer, Variable
@@ -23,20 +25,21 @@ from optiframe.evaluators.fault_tree.branches import ways_to_fail
 from optiframe.evaluators.fault_tree.checks import checked_remarks, faults_in
 from optiframe.evaluators.fault_tree.compiled import CompiledTree
 from optiframe.evaluators.fault_tree.family import Family
+from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported
 from optiframe.evaluators.fault_tree.live import Inputs
 from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
 from optiframe.evaluators.fault_tree.resources import Resources
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
+from optiframe.evaluators.fault_tree.sequences import Sequences, sequence_table
 from optiframe.inputs.sections.schema import keys_of
-from optiframe.inputs.sections.source import Source, words_in
+from optiframe.inputs.sections.source import DeclaringInputs, Source, words_in
 from optiframe.inputs.sections.variables import joined_space
 from optiframe.reliability.design_space import Branch, Branches, Series, Structure
-from optiframe.reliability.faulttree.formats.galileo import read_galileo
-from optiframe.reliability.faulttree.formats.openpsa import read_openpsa
+from optiframe.reliability.faulttree.formats.imported import EventTrees, Imported
 from optiframe.reliability.faulttree.model.alternatives import Entangled
-from optiframe.reliability.faulttree.model.definitions import Definitions
-from optiframe.reliability.faulttree.model.tree import NEGATING, RULES, FaultTree, Gate
-from optiframe.reliability.faulttree.repair.quantities import FINAL, FIRST
+from optiframe.reliability.faulttree.model.tree import NEGATING, RULES, Event, FaultTree, Gate
+from optiframe.reliability.faulttree.repair.quantities import FINAL, FIRST, MEAN
+from optiframe.reliability.lifetimes import NEVER_FAILS
 from optiframe.reliability.maintenance import LONG_RUN
 from optiframe.reliability.numerics.cache import SizedCache
 
@@ -45,8 +48,9 @@ _WHOLE_TREE_KEYS = ("mission_time", "trials", "relative_error", "most_states")
 _TANGLED = "its options and rules are too entangled to be solved apart"
 
 
-class FaultTreeProblem(TreeProblem):
+class FaultTreeProblem(TreeProblem, DeclaringInputs):
     schema = FaultTreeFile
+    declared = staticmethod(declared_by_imports)
 
     def __init__(self, source: Source) -> None:
         file = source.parse(FaultTreeFile, choice=keys_of(source.document.data.get("choices")))
@@ -61,11 +65,14 @@ class FaultTreeProblem(TreeProblem):
         source.notes.variables_read &= general
         self.uncertain = {n: each for n, each in source.uncertain.items() if n not in general}
         inputs = Inputs(source, {*source.variables, *self.uncertain} - general)
-        self._family = family = Family(file, _imported(source, file.import_), inputs)
-        tops = (
-            self._several_tops(file) if isinstance(source.settings.get("top"), list | tuple) else []
-        )
-        family.base.tops = [ANY_TOP] if tops else file.top or self._only_top()
+        found = imported(source, file, inputs.numbers)
+        has_sequences = _wants_sequences(source, file, found)
+        if has_sequences:
+            found.nodes.update(found.event_trees.nodes)
+        self._family = family = Family(file, found, inputs)
+        trees = found.event_trees if has_sequences else EventTrees()
+        self._sequences = Sequences(family, trees, family.redefined)
+        tops = self._tops(source, file, has_sequences=has_sequences)
         self.assumptions = checked_remarks(file, family)
         for remark in self.assumptions:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
@@ -77,15 +84,28 @@ class FaultTreeProblem(TreeProblem):
             self.mission_time = self._unstated_time(file.import_)
         kinds = {g.kind for layer in family.alternatives.layers for g in layer.gates.values()}
         self.list_metrics((e for _, e in family.events), tops, is_coherent=not kinds & NEGATING)
+        for each in self._sequences.named_in([metric.name for metric in self.metrics]):
+            raise self._document.error(("import",), f"'{each}' names a sequence and another metric")
+        self.metrics = (*self.metrics, *self._sequences.metrics)
         self._compilations: dict[str | None, CompiledTree | None] = {}
         self._assemblies: dict[str | None, Assembly | None] = {}
 
-    def _several_tops(self, file: FaultTreeFile) -> list[str]:
+    def _tops(
+        self, source: Source, file: FaultTreeFile, *, has_sequences: bool
+    ) -> dict[str | None, str]:
+        """As a `Nature` has them. Several, or sequences, get one more above them all."""
         tops, base = file.top or [], self._family.base
-        if not tops or len(set(tops)) < len(tops):
+        is_listed = isinstance(source.settings.get("top"), list | tuple)
+        if not (is_listed or has_sequences):
+            base.tops = tops or self._only_top()
+            return {None: ""}
+        if not (tops or has_sequences) or len(set(tops)) < len(tops):
             raise self._document.error(("top",), "list at least one top event, and each once")
-        base.define(ANY_TOP, Gate("or", tuple(tops)), self._document.fault(("top",), ""))
-        return tops
+        whole = (*tops, *self._sequences.gates)
+        node = Gate("or", whole) if whole else Event(NEVER_FAILS)
+        base.define(ANY_TOP, node, self._document.fault(("top",), ""))
+        base.tops = [ANY_TOP]
+        return {top: f"{top}." * is_listed for top in tops}
 
     def _only_top(self) -> list[str]:
         gates = self._family.base.gates
@@ -129,7 +149,8 @@ class FaultTreeProblem(TreeProblem):
 
     def _unstated_time(self, imports: list[str]) -> float:
         layers = self._family.alternatives.layers
-        if not any(event.lifetime.ages for layer in layers for event in layer.events.values()):
+        ages = any(event.lifetime.ages for layer in layers for event in layer.events.values())
+        if not (ages or self._sequences.reads_the_time):
             return 0.0
         if imports and all(name.lower().endswith(".xml") for name in imports):
             remark = f"no mission_time is given, so it is {_OPENPSA_HOURS:g}, as in SCRAM"
@@ -147,6 +168,36 @@ class FaultTreeProblem(TreeProblem):
         ):
             raise ValueError(f"these options do not fit together: {faults[0]}")
         return family.with_copies(found, design, family.redundancy).tree()
+
+    def evaluate(self, designs: Designs, context: Context) -> Measurements:
+        found = super().evaluate(designs, context)
+        if not (names := self._sequences.named_in(context.metrics)):
+            return found
+        errors, time = dict(found.errors), self.mission_time
+        quantity = MEAN if time == LONG_RUN else FINAL
+
+        @cache
+        def of_gate(gate: str) -> Estimate:
+            return self.risks.quantities(gate, [quantity], designs, context, errors)[quantity]
+
+        numbers = {**self._family.inputs.numbers, **context.inputs}
+        own = {n: self._sequences.estimate(n, of_gate, numbers, time, len(designs)) for n in names}
+        return replace(found, metrics={**found.metrics, **own}, errors=errors)
+
+    def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
+        shown = super().exhibits(design, context)
+        if names := self._sequences.named_in(None):
+            asked = replace(context, metrics=frozenset(names))
+            shown.insert(
+                0, sequence_table(self.evaluate(self.space.designs(design), asked).metrics)
+            )
+        return shown
+
+    def write(self, design: Mapping[str, Any], path: Path) -> None:
+        if self._sequences.metrics:
+            cause = "event trees cannot be written; name a top, and no sequence, for one fault tree"
+            raise InputError(Fault(cause, path))
+        super().write(design, path)
 
     def resource(self, name: str, designs: Designs, context: Context) -> Floats:
         return self._resources.total(name, designs, context.inputs)
@@ -194,6 +245,9 @@ class FaultTreeProblem(TreeProblem):
 
     def forms(self, metrics: Collection[str]) -> Iterator[Structure | Series | Branches | str]:
         method, terms = self._file.method, self._resources.terms()
+        if (sequences := self._sequences.named_in(metrics)) or not self.risks.listed:
+            yield self._form_of_sequences([*sequences, *self.risks.risks_in(metrics)], sequences)
+            return
         risks = self.risks.risks_in(metrics) or [self.risks.listed[0].name]
         top, quantity = self.risks.meanings.get(risks[0], (None, ""))
         if method in ("markov", "simulation"):
@@ -206,8 +260,18 @@ class FaultTreeProblem(TreeProblem):
             yield _TANGLED
         else:
             yield Structure(*compiled.formula(), terms, risks[0])
-            if method == "auto" and risks == [FIRST]:
+            if method == "auto" and risks == [FIRST] and top is None:
                 yield self._branches(compiled)
+
+    def _form_of_sequences(self, risks: list[str], sequences: list[str]) -> Structure | str:
+        gate = (
+            self._sequences.only_gate(sequences[0]) if len(risks) == len(sequences) == 1 else None
+        )
+        if not gate or self.is_repaired:
+            return "a proof takes one sequence of an event tree, with no factor and no repair"
+        if not (compiled := self._compiled(gate)):
+            return _TANGLED
+        return Structure(*compiled.formula(), self._resources.terms(), risks[0])
 
     def _branches(self, compiled: CompiledTree) -> Branches:
         default = self.space.designs({}).rows()[0]
@@ -232,20 +296,12 @@ class FaultTreeProblem(TreeProblem):
         return [Table("The default tree", ["top", "events", "gates", "mission time"], [row])]
 
 
-def _imported(source: Source, names: list[str]) -> Definitions:
-    paths = [source.path(name) for name in names]
-    for index, path in enumerate(paths):
-        if path.suffix.lower() not in (".dft", ".xml"):
-            cause = f"'{path.name}' is neither Galileo (.dft) nor Open-PSA (.xml)"
-            raise source.document.error(("import", index), cause)
-    openpsa = [path for path in paths if path.suffix.lower() == ".xml"]
-    parts = [read_galileo(path) for path in paths if path not in openpsa]
-    parts += [read_openpsa(openpsa)] if openpsa else []
-    found = Definitions(tops=[top for part in parts for top in part.tops])
-    for part in parts:
-        if twice := next((name for name in part.places if name in found.places), None):
-            first = found.places[twice]
-            cause = f"is defined twice; first in {first.file}, line {first.line}"
-            raise InputError(replace(part.places[twice], cause=cause))
-        found.update(part)
-    return found
+def _wants_sequences(source: Source, file: FaultTreeFile, found: Imported) -> bool:
+    """With a `top`, only if a study or a formula names one. Raises InputError."""
+    trees = found.event_trees
+    if trees.faults and not file.top:
+        advice = Fault("to use a fault tree alone, name it as the top", source.document.file)
+        raise InputError(*trees.faults, *[advice] * bool(found.nodes.gates))
+    found.nodes.remarks += [f"{fault}, so the event trees are left out" for fault in trees.faults]
+    names = [*trees.ways, *trees.consequences]
+    return any(not file.top or any(name in text for text in source.named_metrics) for name in names)

@@ -185,12 +185,17 @@ class CopiesSection(WithResources):
 
 
 class FaultTreeFile(TreeFile, Parts):
+    later_keys = (*TreeFile.later_keys, "deviates")
+
     import_: Names = Field([], alias="import")
-    """A Galileo file (.dft), or Open-PSA files (.xml), relative to this file. The other keys add to
-    them."""
+    """Galileo (.dft), Storm's JSON (.json) or Open-PSA (.xml) files, relative to this file. The
+    other keys add to them."""
+    deviates: Literal["mean", "uncertain"] = "mean"
+    """Whether Open-PSA's random deviates are read as their means, or are uncertain inputs."""
     top: Names | None = None
     """The top event, or a list of them, whose metrics are then `<top>.unreliability` and so on. By
-    default the imported one, or the only gate that no other uses."""
+    default the imported one, or the only gate that no other uses; or none, where there are event
+    trees."""
     components: dict[str, ComponentSection] = {}
     """Reusable failure logic by name, for `instances`."""
     choices: dict[str, Annotated[dict[str, OptionSection], Field(min_length=1)]] = {}

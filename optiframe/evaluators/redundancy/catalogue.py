@@ -15,10 +15,10 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.evaluators.bases.upkeep_section import ACTING, UpkeepSection
-from optiframe.evaluators.redundancy.time_units import factor, implied_mission_unit
 from optiframe.inputs.sections.schema import in_file_order
 from optiframe.inputs.tables.cell_numbers import is_missing
 from optiframe.inputs.tables.reader import DataTable
+from optiframe.inputs.time_units import factor, implied_mission_unit
 from optiframe.reliability.lifetimes import Fixed, Lifetime, lifetime_from
 
 _OTHER_NAMES = {

@@ -56,4 +56,4 @@ def depend_on_modules(modules: Iterable[object]) -> None:
         if _met[file][1] != source:
             cause = "has changed since this program imported it; reload it, or start Python again"
             raise InputError(Fault(cause, file))
-        pending += imported_by(source, spec.parent)
+        pending += imported_by(source, getattr(spec, "parent", None))

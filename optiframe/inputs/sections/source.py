@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -267,8 +268,7 @@ class Source:
     @property
     def parameters(self) -> dict[str, Any]:
         """The declared parameters as overridden, and each uncertain input at its median."""
-        values = self._declared()
-        values |= {name: each.median for name, each in self.uncertain.items()}
+        values = self._declared() | self._medians
         pinned = keys_of(self.document.data.get("uncertain"))
         return values | {name: value for name, value in self.overrides.items() if name in pinned}
 
@@ -279,12 +279,16 @@ class Source:
     @property
     def uncertain(self) -> dict[str, Distribution]:
         """The uncertain inputs that are not pinned. `parse` reports those that are faulty."""
+        return dict(self._uncertain)
+
+    @cached_property
+    def _uncertain(self) -> dict[str, Distribution]:
         given = self.document.data.get("uncertain")
-        found = {}
-        for name in keys_of(given):
-            if name not in self.overrides:
-                found[name] = self._distribution(given[name])
-        return found
+        return {n: self._distribution(given[n]) for n in keys_of(given) if n not in self.overrides}
+
+    @cached_property
+    def _medians(self) -> dict[str, float]:
+        return {name: each.median for name, each in self._uncertain.items()}
 
     def _distribution(self, value: Any) -> Distribution:
         try:
@@ -330,6 +334,15 @@ class Source:
             return load_object(reference, self.document.folder)
         except InputError as error:
             raise InputError(*self.document.placed(error, key)) from None
+
+
+class DeclaringInputs(ABC):
+    """A kind whose other files may bring inputs of their own."""
+
+    @staticmethod
+    @abstractmethod
+    def declared(source: Source) -> dict[str, dict[str, Any]]:
+        """Entries for `parameters` and `uncertain`, where the problem's file has none."""
 
 
 def words_in(value: Any) -> set[str]:

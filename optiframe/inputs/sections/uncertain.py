@@ -8,7 +8,16 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from optiframe.core.distributions import Distribution, Lognormal, Normal, Triangular, Uniform
+from optiframe.core.distributions import (
+    Beta,
+    Distribution,
+    Gamma,
+    Histogram,
+    Lognormal,
+    Normal,
+    Triangular,
+    Uniform,
+)
 from optiframe.inputs.sections.schema import NonNegative, Number, Positive, Section
 from optiframe.inputs.yaml_file import Document
 
@@ -73,6 +82,27 @@ class TriangularSection(Section):
         return dict(zip(cls.file_keys(), value, strict=True)) if is_triple else value
 
 
+class GammaSection(Section):
+    shape: Positive
+    """The shape."""
+    scale: Positive
+    """The scale. The mean is the shape times this."""
+
+
+class BetaSection(Section):
+    alpha: Positive
+    """The first shape. The mean is alpha / (alpha + beta)."""
+    beta: Positive
+    """The second shape."""
+
+
+class HistogramSection(Section):
+    bounds: list[Number]
+    """The edges of the bins, rising."""
+    weights: list[NonNegative]
+    """For each bin, a number in proportion to its probability."""
+
+
 class DistributionSection(Section):
     """One distribution. A bare `[low, high]` is uniform."""
 
@@ -84,8 +114,15 @@ class DistributionSection(Section):
     """A lognormal distribution."""
     triangular: TriangularSection | None = None
     """A triangular distribution, by its keys or as `[low, mode, high]`."""
+    gamma: GammaSection | None = None
+    """A gamma distribution."""
+    beta: BetaSection | None = None
+    """A beta distribution, from 0 to 1."""
+    histogram: HistogramSection | None = None
+    """A distribution that is uniform within each of its bins."""
 
     shorthands = ("array",)
+    later_keys = ("gamma", "beta", "histogram")
 
     @classmethod
     def longhand(cls, value: Any) -> Any:
@@ -106,6 +143,12 @@ class DistributionSection(Section):
                 return self.lognormal.distribution()
             if self.triangular:
                 return Triangular(self.triangular.low, self.triangular.mode, self.triangular.high)
+            if self.gamma:
+                return Gamma(self.gamma.shape, self.gamma.scale)
+            if self.beta:
+                return Beta(self.beta.alpha, self.beta.beta)
+            if self.histogram:
+                return Histogram(tuple(self.histogram.bounds), tuple(self.histogram.weights))
         raise ValueError(f"give exactly one of {', '.join(self.file_keys())}")
 
 
@@ -141,7 +184,9 @@ def with_inline_distributions_named(document: Document) -> Document:
 
 def _is_spread(value: Any) -> bool:
     if isinstance(value, dict):
-        return len(value) == 1 and next(iter(value)) in DistributionSection.model_fields
+        if len(value) != 1 or (key := next(iter(value))) not in DistributionSection.model_fields:
+            return False
+        return key not in DistributionSection.later_keys or isinstance(value[key], dict)
     return (
         isinstance(value, list)
         and len(value) == 2

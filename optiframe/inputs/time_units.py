@@ -1,4 +1,4 @@
-"""The units in the headings of lifetime columns, such as `rate (FIT)` or `MTBF (years)`."""
+"""Units of time and of rates, as in the headings `rate (FIT)` and `MTBF (years)`."""
 
 from __future__ import annotations
 
@@ -23,6 +23,12 @@ def _span(base: str) -> tuple[float, str]:
     """In hours if it is a time; a unit such as cycles stands for itself."""
     singular = base.removesuffix("s") or base
     return (_HOURS[singular], "h") if singular in _HOURS else (1.0, singular)
+
+
+def hours_in(unit: str) -> float | None:
+    """None unless it is a unit of time."""
+    span, kind = _span(unit.strip().casefold())
+    return span if kind == "h" else None
 
 
 def _read(unit: str, *, is_rate: bool) -> tuple[float, str]:

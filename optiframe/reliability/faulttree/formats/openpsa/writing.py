@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 from optiframe.core.errors import OptiframeWarning
 from optiframe.inputs.limits import TREE_NODES
-from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression
-from optiframe.reliability.faulttree.formats.openpsa_lifetimes import Formula
+from optiframe.reliability.faulttree.formats.openpsa.expressions import Expression
+from optiframe.reliability.faulttree.formats.openpsa.lifetimes import Formula
 from optiframe.reliability.faulttree.formats.written_names import WrittenNames
 from optiframe.reliability.faulttree.model.tree import MONOTONE, NEGATING, Event, FaultTree, Gate
 from optiframe.reliability.lifetimes import Erlang, Lifetime, Scaled, Weibull

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
-from optiframe.reliability.faulttree.formats.openpsa_expressions import Expression
-from optiframe.reliability.faulttree.formats.openpsa_tests import repaired, tested
+from optiframe.reliability.faulttree.formats.imported import Numbers
+from optiframe.reliability.faulttree.formats.openpsa.expressions import Expression
+from optiframe.reliability.faulttree.formats.openpsa.periodic_tests import repaired, tested
 from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.hazard_table import hazard_table
 from optiframe.reliability.lifetimes import (
@@ -27,6 +29,27 @@ from optiframe.reliability.lifetimes import (
 
 def event_of(expression: Expression) -> Event:
     return _under_repair(expression) or Event(lifetime_of(expression))
+
+
+def drawn_event(expression: Expression, values: Numbers) -> Event:
+    """A probability that is drawn beyond 0 or 1 is held there."""
+    drawn = expression.given(values)
+    if expression.names and drawn.constant is not None:
+        return Event(Fixed(min(max(drawn.constant, 0.0), 1.0)))
+    return event_of(drawn)
+
+
+def law_of(expression: Expression) -> Callable[[Numbers], dict[str, Floats]] | None:
+    """As a `Varying` has it."""
+    if not expression.is_timed:
+        return lambda values: {"probability": expression.many(values, 0)}
+    if expression.element.tag != "exponential" or len(expression.arguments) != 2:
+        return None
+    rate, time = expression.arguments
+    pace, start = time.line or (0.0, 0.0)
+    if rate.is_timed or pace <= 0 or start:
+        return None
+    return lambda values: {"rate": pace * rate.many(values, 0)}
 
 
 def _under_repair(expression: Expression) -> Event | None:
