@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks reference schemas
+.PHONY: run test test-lowest lint benchmarks reference schemas
 
 run: .venv/installed
 	$(BIN)/optiframe run studies/door.yaml
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tools/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/constraints.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

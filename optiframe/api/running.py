@@ -77,6 +77,10 @@ def observed_run(
         if is_needed := execution.is_needed:
             with closing(_dispatcher(study, workers, scheduler)) as dispatcher:
                 execution.perform(dispatcher)
+        elif is_needed := execution.reword():
+            observer.note(
+                "Only words have changed, so the results are kept and the report rewritten."
+            )
         else:
             observer.note("These results are already complete; add --fresh to start again.")
         from optiframe.api.results import Results, stored_of

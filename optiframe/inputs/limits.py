@@ -12,6 +12,7 @@ TREE_NODES = 1_000_000  # with every component and copy written out
 EVENT_TREE_STEPS = 1_000_000  # along every path, with branches, rules and links written out
 YAML_VALUES = 2_000_000  # with every alias written out
 EXPRESSION_CHARACTERS = 1_000
+OBJECTIVES = 31  # the most for which moocore gives a hypervolume
 
 TABLE_ROWS = 10_000_000
 TABLE_COLUMNS = 1_000

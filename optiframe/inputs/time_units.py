@@ -35,6 +35,7 @@ def _read(unit: str, *, is_rate: bool) -> tuple[float, str]:
     """The span that a time is counted in, or over which a rate counts its failures."""
     text = _NAMED_RATES.get(unit.casefold(), unit.casefold())
     text = re.sub(r"10\^", "1e", text).replace("million", "1e6").rstrip(".")
+    text = re.sub(r"^[x×]? ?1e-0*(\d+) ?(?:/|per) ?", r"per 1e\1 ", text)
     text = re.sub(r"^(\w+)(\^?-1|⁻¹)$", r"/\1", text)
     if not (found := (_RATE if is_rate else _TIME).fullmatch(text)):
         like = "1/h, per year, per 1e6 h or FIT" if is_rate else "h, years or cycles"

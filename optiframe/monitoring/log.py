@@ -15,6 +15,7 @@ import numpy as np
 from optiframe.core.arrays import Floats, Integers
 from optiframe.core.errors import InputError, OptiframeWarning
 from optiframe.inputs.tables.cell_numbers import is_missing, looks_numeric
+from optiframe.inputs.tables.error_cells import cause_of
 from optiframe.inputs.tables.reader import DataTable, read_table
 from optiframe.inputs.tables.timestamps import read_times
 from optiframe.monitoring.trend import Trend, noise_of, trend_at
@@ -101,7 +102,9 @@ class Log:
 
 def _is_all_text(table: DataTable, key: str) -> bool:
     cells = table.cells[key]
-    return not any(map(looks_numeric, cells)) and not all(map(is_missing, cells))
+    return not any(map(looks_numeric, cells)) and not all(
+        is_missing(c) or cause_of(c) for c in cells
+    )
 
 
 def read_log(path: Path, day_first: bool | None, **options: Any) -> Log:

@@ -93,7 +93,7 @@ class Stored:
     def metrics(self) -> dict[str, Metric]:
         return {each.name: each for each in self.manifest.metrics}
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         return [each.name for each in self.manifest.variables]
 
@@ -131,6 +131,9 @@ class Stored:
 
     def titled(self, name: str) -> str:
         """A metric's or variable's name with its unit."""
-        units = {each.name: each.unit for each in self.manifest.variables}
-        units |= {each.name: each.unit for each in self.manifest.metrics}
-        return f"{name} ({units[name]})" if units.get(name) else name
+        return f"{name} ({self._units[name]})" if self._units.get(name) else name
+
+    @cached_property
+    def _units(self) -> dict[str, str]:
+        of_variables = {each.name: each.unit for each in self.manifest.variables}
+        return of_variables | {each.name: each.unit for each in self.manifest.metrics}

@@ -7,7 +7,8 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import IO, Any
@@ -31,6 +32,17 @@ DATA_FILES = (FRONT, RUN_FRONTS, COMPARISON, BASELINES, EXHIBITS, MANIFEST)
 _LOCK = ".lock"
 _UNFINISHED = ".unfinished"
 _LEFT_BY_SYSTEMS = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)  # seconds
+
+
+def _patiently(change: Callable[[], object]) -> None:
+    """Windows refuses to rename or delete a file while a reader or a virus scanner has it open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause)
+    change()
 
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
@@ -41,12 +53,13 @@ def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
             write(file)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _patiently(partial(draft.replace, path))
     except OSError as error:
         raise OptiframeError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
         if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):  # the next run clears it
+                draft.unlink(missing_ok=True)
 
 
 def write_table(table: Any, path: Path) -> None:
@@ -100,7 +113,8 @@ def claimed(folder: Path) -> Iterator[None]:
             *folder.glob(f".*{_UNFINISHED}"),
             *folder.glob(f"{EVALUATIONS}/.*{_UNFINISHED}"),
         ):
-            draft.unlink()
+            with suppress(OSError):
+                draft.unlink()
         yield
     finally:
         lock.release()
@@ -112,10 +126,23 @@ def set_aside(folder: Path) -> Path:
     stem = f"{folder.name}.{time.strftime('%Y%m%d-%H%M%S')}"
     names = (stem if attempt == 1 else f"{stem}-{attempt}" for attempt in count(1))
     aside = next(path for name in names if not (path := folder.with_name(name)).exists())
-    aside.mkdir()
-    shutil.copy2(folder / MANIFEST, aside)  # so that a crash midway leaves both folders readable
-    for name in (EVALUATIONS, REPORT, *DATA_FILES):
-        if name != MANIFEST and (folder / name).exists():
-            shutil.move(folder / name, aside / name)
-    (folder / MANIFEST).unlink()
+    try:
+        aside.mkdir()
+        shutil.copy2(folder / MANIFEST, aside)  # so that a crash midway leaves both readable
+        for name in (EVALUATIONS, REPORT, *DATA_FILES):
+            if name != MANIFEST and (folder / name).exists():
+                _patiently(partial(_move, folder / name, aside / name))
+        _patiently((folder / MANIFEST).unlink)
+    except OSError as error:
+        cause = f"cannot be set aside in {aside.name}: {error.strerror}; is one of its files open?"
+        raise OptiframeError(f"{folder}: {cause}") from None
     return aside
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        source.rename(target)
+    except PermissionError:
+        raise
+    except OSError:  # the folder is a drive of its own
+        shutil.move(source, target)

@@ -16,6 +16,7 @@ from optiframe.store.folder import FORMAT_VERSION, MANIFEST, parsed_manifest, wr
 #: The parts of a study that decide its stored values or the path of its searches.
 _BINDING = {"problem", "parameters", "statistics", "fix", "objectives", "constraints"}
 _BINDING |= {"formulas", "variable_constraints"}
+_WORDS = ("title", "assumptions")
 #: The mappings of a problem whose order has a meaning: a default, a precedence or a priority.
 _IN_ORDER = re.compile(
     r"problem\.(.+\.)?(choices(\.[^.]+)?|grades(\.[^.]+)?|redundancy|redundancies|modes|"
@@ -74,7 +75,12 @@ class StudyRecord(_Record):
 
     @property
     def question(self) -> dict[str, Any]:
-        return self.model_dump(include=_BINDING)
+        return self.without_words().model_dump(include=_BINDING)
+
+    def without_words(self) -> StudyRecord:
+        """Without what only the report reads."""
+        problem = {key: each for key, each in self.problem.items() if key not in _WORDS}
+        return self.model_copy(update={"problem": problem})
 
 
 class FloorRecord(_Record):

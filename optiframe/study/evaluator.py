@@ -22,7 +22,8 @@ from optiframe.inputs.formulas import numbers_of
 from optiframe.inputs.rules import RuledSpace
 from optiframe.store.columns import ERROR, PROBE_VALUES, RESERVED, Columns, failures, stacked, take
 from optiframe.store.estimates import new_names
-from optiframe.study.derived.propagation import with_formulas
+from optiframe.study.derived.propagation import MissingMetric, with_formulas
+from optiframe.study.derived.wrappers import kind_problem
 from optiframe.study.recipe import LoadedProblem, Recipe
 from optiframe.study.uncertainty.sampling import Sampler, Sampling
 from optiframe.study.uncertainty.summaries import estimates_of, summarise
@@ -56,11 +57,13 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Blueprint:
-    """All that another process needs to build the same Evaluator."""
+    """All that another process needs to build the same Evaluator. A design fails without one of
+    the `required` metrics."""
 
     recipe: Recipe
     fixed: Mapping[str, Any] = field(default_factory=dict)
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    required: Sequence[str] = ()
 
     def build(self) -> Evaluator:
         with tracking_files() as tracker:
@@ -78,6 +81,7 @@ class Evaluator:
             if each.estimated
         }
         self._estimated.update(model.derived.late)
+        self._mentioned: set[str] = getattr(kind_problem(model.problem), "mentioned", set())
         self._files_seen: set[str] = set()
 
     @property
@@ -118,8 +122,11 @@ class Evaluator:
         try:
             measured, probed = self._measure(designs, job)
             return self._columns(self._completed(measured, designs, job), probed, len(designs), job)
-        except InputError:
-            raise
+        except InputError as error:
+            if not (isinstance(error, MissingMetric) and error.name in self._mentioned):
+                raise
+            if len(designs) == 1:
+                return failures([f"the model gave no '{error.name}' for this design"])
         except (Exception, SystemExit) as error:
             if len(designs) == 1:
                 return failures([describe_exception(error)])
@@ -137,6 +144,12 @@ class Evaluator:
 
     def _completed(self, measured: Measurements, designs: Designs, job: Job) -> Measurements:
         """With the formulas that read statistics, and without what was not asked for."""
+        for name in self.blueprint.required if measured.metrics and job.metrics is None else ():
+            if name in self._mentioned and name not in {
+                *measured.metrics,
+                *self.model.derived.late,
+            }:
+                raise MissingMetric(unknown("metric", name, measured.metrics), name)
         needed, late = self._needed_for(job.metrics), self.model.derived.late
         if late := {name: each for name, each in late.items() if not needed or name in needed}:
             names = (name for each in late.values() for name in each.names)

@@ -62,7 +62,6 @@ class Execution:
         self._manifest = self._recorder.manifest
         if self._stored:
             self._recorder.refuse(self._recorder.changes_since(self._stored))
-        self._metrics_checked = False
 
     @property
     def _is_by_other_code(self) -> bool:
@@ -78,10 +77,21 @@ class Execution:
             stored
             and stored.finished
             and not self._is_by_other_code
-            and (stored.study, stored.title) == (now.study, now.title)
+            and stored.study.without_words() == now.study.without_words()
             and all((self._out / name).exists() for name in tables)
             and all(self._rows_on_disk(record) == record.evaluations for record in stored.runs)
         )
+
+    def reword(self) -> bool:
+        """Where nothing else `is_needed`, store a new title or assumptions; whether there were."""
+        stored, now = self._stored, self._manifest
+        keys = ("title", "assumptions", "study", "inputs", "study_hash")
+        changes = {
+            key: getattr(now, key) for key in keys if getattr(now, key) != getattr(stored, key)
+        }
+        if stored and changes:
+            stored.model_copy(update=changes).write(self._out)
+        return bool(changes)
 
     def _rows_on_disk(self, record: RunRecord) -> int | None:
         parts = run_files(self._out / files.EVALUATIONS, record.optimiser, record.seed)
@@ -192,9 +202,10 @@ class Execution:
         changed = bool(outcome.read or outcome.written) and self._recorder.note_files(
             outcome.read, outcome.written
         )
-        if not self._metrics_checked and not has_failed(outcome.columns).all():
+        if not has_failed(outcome.columns).all():
             self._study.check_returned(metric_names(outcome.columns))
-            self._metrics_checked = self._manifest.has_results = changed = True
+            changed |= not self._manifest.has_results
+            self._manifest.has_results = True
         if changed:
             self._recorder.save()
         self._observer.advance(len(outcome.columns[ERROR]))

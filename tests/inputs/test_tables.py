@@ -109,3 +109,9 @@ def test_a_date_that_reads_both_ways_needs_the_option(write):
     assert "day or its month first" in refusal(read_times, table, "time")
     assert read_times(table, "time", day_first=False)[0].tolist() == [0, 86_400]
     assert read_times(table, "time", day_first=True)[0].tolist() == [0, 29 * 86_400]
+
+
+@pytest.mark.parametrize("units", ["min,%", "(min),[%]"])
+def test_a_log_may_have_a_row_of_units_and_a_closing_summary(write, units):
+    table = read_table(write("log.csv", f"t,v\n{units}\n0,10\n1,30\nAverage,20\n"))
+    assert (table.unit("t"), table.fractions("v").tolist()) == ("min", [0.1, 0.3])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,7 +15,7 @@ from cachetools import LRUCache
 
 from optiframe.core.arrays import Floats, Integers
 from optiframe.core.distributions import draw_inputs
-from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.metrics import EXACT, Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
@@ -33,10 +35,12 @@ from optiframe.reliability.faulttree.model.definitions import seen_from
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree
 from optiframe.reliability.faulttree.monte_carlo.estimation import Effort
 from optiframe.reliability.faulttree.solver import (
+    ORDER_RULE,
     Method,
     Settings,
     Solution,
     Unsolvable,
+    order_may_matter,
     solve,
     with_order_checked,
 )
@@ -229,9 +233,16 @@ class TreeProblem(Problem):
         if path.suffix.lower() not in writers:
             raise InputError(Fault(unknown("format", path.suffix, writers), path))
         try:
-            text = writers[path.suffix.lower()](
-                relevance.pruned(self.tree(design)), self.mission_time
-            )
+            tree = relevance.pruned(self.tree(design))
+            text = writers[path.suffix.lower()](tree, self.mission_time)
         except ValueError as error:
             raise InputError(Fault(str(error), path)) from None
         path.write_text(text, encoding="utf-8")
+        if not self.is_repaired and order_may_matter(tree):
+            with suppress(Unsolvable):
+                found = with_order_checked(tree, self.mission_time, self.settings(0, final=False))
+                if ORDER_RULE in found.solver:
+                    cause = (
+                        "Storm will order simultaneous failures by another rule, which matters here"
+                    )
+                    warnings.warn(str(Fault(cause, path)), OptiframeWarning, stacklevel=2)

@@ -9,12 +9,13 @@ from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.evaluators.fault_tree import repair_checks
 from optiframe.evaluators.fault_tree.family import Family, Values
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
+from optiframe.inputs.limits import TREE_NODES
 from optiframe.inputs.sections.schema import in_file_order
 from optiframe.inputs.sections.source import words_in
 from optiframe.inputs.sections.variables import DEPENDENT_RANGE
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.checks import tree_faults
-from optiframe.reliability.faulttree.model.copies import replicate
+from optiframe.reliability.faulttree.model.copies import TOO_MANY, own_nodes, replicate
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.lifetimes import NEVER_FAILS
@@ -46,6 +47,7 @@ def checked_remarks(file: FaultTreeFile, family: Family) -> list[str]:
                 varied.events[name] = Event(NEVER_FAILS)
             faults += faults_in(family, varied)
     faults += _unused_replacements(file, family, everything)
+    faults += [] if faults else _too_many_copies(family, found)
     faults += _faults_in_copies(family, found, is_sound=not faults)
     faults += [] if faults else repair_checks.faults(file, family, everything)
     if faults:
@@ -56,6 +58,18 @@ def checked_remarks(file: FaultTreeFile, family: Family) -> list[str]:
         cause = "lies inside one of its own spares, so, as in Storm, they stay dormant"
         everything.remarks.append(str(replace(found.places[name], cause=cause)))
     return list(dict.fromkeys([*everything.remarks, *_on_copies(family, default)]))
+
+
+def _too_many_copies(family: Family, found: Definitions) -> list[Fault]:
+    """Even with the fewest. A design that has too many fails as it is written out."""
+    fewest = {n: each.copies[0] for n, each in family.redundancy.items() if n in found.places}
+    counts = dict.fromkeys(found.places, 1)
+    for name, count in fewest.items():
+        for node in own_nodes(found, name) if count > 1 and name in found.gates else [name]:
+            counts[node] = counts.get(node, 1) * count
+    if sum(counts.values()) <= TREE_NODES:
+        return []
+    return [family.inputs.document.fault(("redundancy",), TOO_MANY)]
 
 
 def _faults_in_copies(family: Family, found: Definitions, *, is_sound: bool) -> list[Fault]:

@@ -34,6 +34,7 @@ from optiframe.evaluators.fault_tree.sequences import Sequences, sequence_table
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import DeclaringInputs, Source, words_in
 from optiframe.inputs.sections.variables import joined_space
+from optiframe.inputs.spellings import look_alikes
 from optiframe.reliability.design_space import Branch, Branches, Series, Structure
 from optiframe.reliability.faulttree.formats.imported import EventTrees, Imported
 from optiframe.reliability.faulttree.model.alternatives import Entangled
@@ -74,9 +75,12 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         self._sequences = Sequences(family, trees, family.redefined)
         tops = self._tops(source, file, has_sequences=has_sequences)
         self.assumptions = checked_remarks(file, family)
+        self._resources = Resources(file, family)
+        for name, other in look_alikes(self._resources.names):
+            cause = f"'{name}' and '{other}' are summed as two resources"
+            self.assumptions.append(str(self._document.fault((), cause)))
         for remark in self.assumptions:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
-        self._resources = Resources(file, family)
         super().__init__(source, file, self._resources.names)
         self.space = self._space(source)
         self._checked: SizedCache[list[Fault]] = SizedCache(capacity=2**26)

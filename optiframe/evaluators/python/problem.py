@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Array
-from optiframe.core.errors import InputError, unknown
+from optiframe.core.errors import InputError, OptiframeWarning, unknown
 from optiframe.core.metrics import (
     EXACT,
     SIMULATION,
@@ -24,6 +25,7 @@ from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.python.function_source import reached_metrics, returned_names
 from optiframe.inputs.code.loading import describe_exception
+from optiframe.inputs.code.reach import starts_a_program, texts_in
 from optiframe.inputs.sections.schema import Section
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.sections.variables import VariableSection, declared_space
@@ -52,6 +54,11 @@ class FunctionFile(ProblemFile):
         return {"vectorised" if key == "vectorized" else key: item for key, item in value.items()}
 
 
+class UnlikeMetrics(Exception):
+    """Some designs of a batch have a metric that others lack. A batch that raises is halved, so
+    each design gets what it would get alone. The results are held until then."""
+
+
 class FunctionProblem(Problem):
     """The function is not called to learn its metrics, as one call may take minutes."""
 
@@ -68,6 +75,17 @@ class FunctionProblem(Problem):
             raise source.document.error(("function",), "must name a function, as file.py:name")
         self._fixed, self._takes_seed = self._match_arguments(source)
         self._document, self._seed_unchecked = source.document, self._takes_seed
+        if not file.files and starts_a_program(self._function):
+            cause = (
+                "starts a program, whose inputs optiframe cannot see, so edits to them will go "
+                "unnoticed when a study is resumed; list them under 'files'"
+            )
+            warnings.warn(
+                str(source.document.fault(("function",), cause)), OptiframeWarning, stacklevel=2
+            )
+        #: It may give any of these as a metric, if only for some designs.
+        self.mentioned = texts_in(self._function) | set(file.metrics)
+        self._held: dict[object, dict[str, float] | str] = {}
         returned = returned_names(self._function)
         self.lists_every_metric = returned is not None
         names = [
@@ -135,22 +153,34 @@ class FunctionProblem(Problem):
         for name, values in context.inputs.items():
             for row, value in zip(rows, values.tolist(), strict=True):
                 row[name] = value
-        columns: dict[str, list[float]] = {}
-        errors = {}
-        for index, row in enumerate(rows):
-            stream = 0 if context.streams is None else int(context.streams[index]) + 1
-            try:
-                for name, value in self._call(
-                    row, (context.seed + stream * 2654435761) % 2**32
-                ).items():
-                    if name not in columns:
-                        columns[name] = [np.nan] * len(rows)
-                    columns[name][index] = _as_number(name, value)
-            except InputError:
-                raise
-            except (Exception, SystemExit) as error:
-                errors[index] = describe_exception(error)
+        streams = [0] * len(rows) if context.streams is None else (context.streams + 1).tolist()
+        seeds = [(context.seed + stream * 2654435761) % 2**32 for stream in streams]
+        results = [self._result(row, seed) for row, seed in zip(rows, seeds, strict=True)]
+        given = [each for each in results if isinstance(each, dict)]
+        names = list(dict.fromkeys(name for each in given for name in each))
+        if any(len(each) < len(names) for each in given):
+            if (designs.codes != designs.codes[0]).any():
+                pairs = zip(rows, seeds, results, strict=True)
+                self._held |= {repr((row, seed)): result for row, seed, result in pairs}
+                raise UnlikeMetrics
+            names = [n for n in names if all(n in each for each in given)]
+        columns = {
+            name: [each.get(name, np.nan) if isinstance(each, dict) else np.nan for each in results]
+            for name in names
+        }
+        errors = {index: each for index, each in enumerate(results) if isinstance(each, str)}
         return Measurements(_estimates(columns), errors)
+
+    def _result(self, arguments: dict[str, Any], seed: int) -> dict[str, float] | str:
+        """The metrics, or why there are none."""
+        if self._held and (key := repr((arguments, seed))) in self._held:
+            return self._held.pop(key)
+        try:
+            return {n: _as_number(n, value) for n, value in self._call(arguments, seed).items()}
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            return describe_exception(error)
 
     def _call(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
         seeding = {"seed": seed} if self._takes_seed else {}

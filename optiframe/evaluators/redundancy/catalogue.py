@@ -15,7 +15,9 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.evaluators.bases.upkeep_section import ACTING, UpkeepSection
+from optiframe.evaluators.redundancy.doubts import doubts
 from optiframe.inputs.sections.schema import in_file_order
+from optiframe.inputs.spellings import appearance
 from optiframe.inputs.tables.cell_numbers import is_missing
 from optiframe.inputs.tables.reader import DataTable
 from optiframe.inputs.time_units import factor, implied_mission_unit
@@ -76,7 +78,10 @@ def has_repair(table: DataTable) -> bool:
     )
 
 
-def read_catalogue(table: DataTable, mission_unit: str, *, is_repaired: bool) -> dict[str, Parts]:
+def read_catalogue(
+    table: DataTable, mission_unit: str, *, is_repaired: bool
+) -> tuple[dict[str, Parts], list[str]]:
+    """With warnings on what may be misread."""
     faults: list[Fault] = []
     keys = {**dict(zip(_UPKEEP, _UPKEEP, strict=True)), "mttr": "repair_time", **_SECOND_NAMES}
     upkeep = {column: key for column, key in keys.items() if is_repaired and column in table.cells}
@@ -89,6 +94,7 @@ def read_catalogue(table: DataTable, mission_unit: str, *, is_repaired: bool) ->
             table.fault(None, None, f"has no column 'reliability', nor a rate, MTBF or scale{hint}")
         )
     numbers: dict[str, Floats] = {}
+    table.refuse_errors(key for key in table.cells if key in known or table.is_numeric(key))
     for key in table.cells:
         is_text = key in ("subsystem", "type", "strategy", "staggered")
         if not is_text if key in known else table.is_numeric(key):
@@ -133,7 +139,8 @@ def read_catalogue(table: DataTable, mission_unit: str, *, is_repaired: bool) ->
     }
     if faults:
         raise InputError(*in_file_order(faults))
-    return catalogue
+    found = doubts(table, {name: each.rows for name, each in catalogue.items()}, resources, known)
+    return catalogue, list(map(str, found))
 
 
 def _convert_units(
@@ -160,10 +167,11 @@ def _convert_units(
 
 def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[int]]:
     found: dict[str, dict[str, int]] = {}
-    name = ""
+    name, spellings = "", dict[str, str]()
     for row, (given, kind) in enumerate(
         zip(table.labels("subsystem"), table.labels("type"), strict=True)
     ):
+        given = given and spellings.setdefault(appearance(given), given)
         name = given or name  # merged cells leave the name in their first row only
         if not name or not kind:
             faults.append(table.fault(row, "type" if name else "subsystem", "is empty"))
@@ -221,7 +229,7 @@ def _settings(
             values = (
                 numbers[key].tolist()
                 if key in numbers
-                else [text.lower() for text in table.labels(key)]
+                else [appearance(text).lower() for text in table.labels(key)]
             )
             given = [row for row in rows if not is_missing(table.cells[key][row])]
             if odd := [row for row in given if values[row] != values[given[0]]]:

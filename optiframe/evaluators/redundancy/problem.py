@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import InputError, unknown
+from optiframe.core.errors import InputError, OptiframeWarning, unknown
 from optiframe.core.exhibits import Exhibit
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
@@ -107,7 +108,9 @@ class RedundancyProblem(Problem):
         )
         self._is_repaired = is_repaired = has_repair(table) or upkeep.names_repair(file)
         self._unit = file.units.get("mission_time", "")
-        catalogue = read_catalogue(table, self._unit, is_repaired=is_repaired)
+        catalogue, remarks = read_catalogue(table, self._unit, is_repaired=is_repaired)
+        for remark in remarks:
+            warnings.warn(remark, OptiframeWarning, stacklevel=2)
         self._document, self._time = source.document, file.mission_time or 0.0
         self._faults = [
             self._document.fault(("subsystems", name), unknown("subsystem", name, catalogue))
@@ -150,11 +153,14 @@ class RedundancyProblem(Problem):
             else None
         )
         how = "are in series" if self._is_series else "are joined as the structure says"
-        self.assumptions = [f"Subsystems {how}, units fail independently, and nothing is repaired."]
+        self.assumptions = [
+            *remarks,
+            f"Subsystems {how}, units fail independently, and nothing is repaired.",
+        ]
         if is_repaired:
-            self.assumptions = [
+            self.assumptions[-1] = (
                 f"Subsystems {how}. All starts new, and a repair makes a unit as good as new."
-            ]
+            )
             return
         if not self._is_series:
             from optiframe.reliability.bdd.building import build_diagram

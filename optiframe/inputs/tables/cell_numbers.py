@@ -8,24 +8,27 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
+from optiframe.inputs.spellings import narrow
+from optiframe.inputs.tables.error_cells import cause_of
+
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
 }
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_CURRENCY = re.compile(r"^(-?)[€$£¥]\s*|\s*[€$£¥]$")
+_CURRENCY = re.compile(r"^(-?)[€$£¥￥]\s*|\s*[€$£¥￥円]$")
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–"})
 _OTHER = {".": ",", ",": "."}
 
 
 def is_missing(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.strip().lower() in _MISSING
+    return isinstance(cell, str) and narrow(cell).strip().lower() in _MISSING
 
 
 def _bare(text: str) -> tuple[str, bool]:
     """Without spaces and signs of unit, and whether it was a percentage."""
-    text = _CURRENCY.sub(r"\1", text.strip().replace("−", "-"))
+    text = _CURRENCY.sub(r"\1", narrow(text).strip().replace("−", "-"))
     return _SPACED.sub("", text.removesuffix("%").strip()), text.endswith("%")
 
 
@@ -43,7 +46,7 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that some cell cannot be read without."""
     found: set[str] = set()
     for cell in cells:
-        if isinstance(cell, str) and ("," in cell or "." in cell):
+        if isinstance(cell, str) and not {*",.，．"}.isdisjoint(cell):
             text, _ = _bare(cell)
             readable = [mark for mark in ".," if _read(text, mark)]
             found.update(readable if len(readable) == 1 else ())
@@ -62,7 +65,7 @@ def to_number(cell: Any, mark: str | None, *, point_is_plain: bool) -> float:
     if is_missing(cell):
         return math.nan
     if not looks_numeric(cell):
-        raise ValueError(f"'{cell}' is not a number")
+        raise ValueError(cause_of(cell) or f"'{cell}' is not a number")
     if not isinstance(cell, str):
         return float(cell)
     text, is_percentage = _bare(cell)

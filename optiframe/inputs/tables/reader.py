@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta
@@ -18,17 +18,21 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, unknown
 from optiframe.inputs import limits
-from optiframe.inputs.tables import cell_numbers
+from optiframe.inputs.spellings import appearance, narrow
+from optiframe.inputs.tables import cell_numbers, odd_rows
+from optiframe.inputs.tables.error_cells import cause_of
 from optiframe.inputs.tables.sheets import Sheet, read_sheets
 
 _HEADER_SEARCH = 200
 _EVIDENCE_ROWS = 5_000
 _MOST_FAULTS = 10
+_MOST_CLOSING_ROWS = 6
 
 
 def column_key(heading: str) -> str:
     """`Failure Rate` and `failure-rate` are both `failure_rate`; a unit in brackets is dropped."""
-    bare = re.sub(r"\s*[(\[].*[)\]]$", "", heading.strip()) or heading.strip()
+    heading = appearance(heading)
+    bare = re.sub(r"\s*[(\[].*[)\]]$", "", heading) or heading
     return re.sub(r"[\s_-]+", "_", bare).casefold()
 
 
@@ -42,13 +46,19 @@ class DataTable:
     cells: dict[str, Sequence[Any]]
     lines: list[int]
     decimal: str | None
+    units: dict[str, str]
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def unit(self, key: str) -> str:
-        found = re.search(r".\s*[(\[](.*)[)\]]$", self.headings[key])
-        return found[1].strip() if found else ""
+        return self.units[key]
+
+    def refuse_errors(self, keys: Iterable[str]) -> None:
+        """Raises InputError for a spreadsheet's errors in those columns, even #N/A."""
+        causes = ((row, key, cause_of(c)) for key in keys for row, c in enumerate(self.cells[key]))
+        if faults := [self.fault(row, key, cause) for row, key, cause in causes if cause]:
+            raise InputError(*faults[:_MOST_FAULTS])
 
     def fault(self, row: int | None, key: str | None, cause: str) -> Fault:
         sheet = f"sheet {self.sheet.name}" if self.sheet.name else ""
@@ -61,9 +71,9 @@ class DataTable:
 
     def is_numeric(self, key: str) -> bool:
         """Whether the column is meant to hold numbers: at least half of its entries do."""
-        cells = islice((c for c in self.cells[key] if not cell_numbers.is_missing(c)), 1000)
-        verdicts = [cell_numbers.looks_numeric(cell) for cell in cells]
-        return bool(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+        cells = list(islice((c for c in self.cells[key] if not cell_numbers.is_missing(c)), 1000))
+        verdicts = [cell_numbers.looks_numeric(cell) for cell in cells if not cause_of(cell)]
+        return bool(cells) and 2 * sum(verdicts) >= len(verdicts)
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:
@@ -99,7 +109,7 @@ class DataTable:
     def fractions(self, key: str) -> Floats:
         """`numbers`, where a heading such as `Reliability (%)` makes a bare 95 into 0.95."""
         values = self.numbers(key)
-        if self.unit(key) != "%" or any("%" in text for text in self.labels(key)):
+        if self.unit(key) != "%" or any("%" in narrow(text) for text in self.labels(key)):
             return values
         is_shown_as_percent = (
             self.sheet.name and not (values > 1).any()
@@ -153,11 +163,16 @@ def read_table(
                 f"the sheets {', '.join(names)} all hold such a table; name one with 'sheet'", path
             )
         )
-    return _table(path, *found[0], rename, decimal)
+    return _table(path, *found[0], required, rename, decimal)
 
 
 def _is_filled(row: list[Any]) -> bool:
     return any(cell != "" and not (isinstance(cell, str) and cell.isspace()) for cell in row)
+
+
+def _unit_in(heading: str) -> str:
+    found = re.search(r".\s*[(\[](.*)[)\]]$", narrow(heading).strip())
+    return found[1].strip() if found else ""
 
 
 def _keys(row: list[Any], rename: Callable[[str], str]) -> list[str]:
@@ -188,6 +203,10 @@ def _header_row(sheet: Sheet, required: Sequence[str], rename: Callable[[str], s
         elif candidates and data > 1 and len(cells) <= len(filled[candidates[-1]]):
             break
     # A row of units under the names is in brackets, or as wide as they are and shorter in text.
+    if len(candidates) > 1 and candidates[-1] == candidates[-2] + 1:
+        names, under = (filled[index] for index in candidates[-2:])
+        if len(names) >= len(under) and all(map(odd_rows.looks_like_a_unit, under)):
+            candidates.pop()
     return max(
         candidates,
         key=lambda i: (len(filled[i]), sum(len(_text(c)) > 3 for c in filled[i]) > 0, i),
@@ -219,7 +238,12 @@ def _no_header(
 
 
 def _table(
-    path: Path, sheet: Sheet, header: int, rename: Callable[[str], str], decimal: str | None
+    path: Path,
+    sheet: Sheet,
+    header: int,
+    required: Sequence[str],
+    rename: Callable[[str], str],
+    decimal: str | None,
 ) -> DataTable:
     names = [_text(cell) for cell in sheet.rows[header]]
     keys = _keys(sheet.rows[header], rename)
@@ -227,6 +251,8 @@ def _table(
         raise InputError(
             Fault(f"has more than the limit of {limits.TABLE_COLUMNS:,} columns", path)
         )
+    for cause in filter(None, map(cause_of, sheet.rows[header])):
+        raise InputError(Fault(cause, path, sheet.lines[header]))
     if twice := [key for key, count in Counter(keys).items() if key and count > 1]:
         raise InputError(
             Fault(f"the column '{twice[0]}' is given twice", path, sheet.lines[header])
@@ -245,6 +271,19 @@ def _table(
         if row != sheet.rows[header]:  # as where two exports were joined
             rows.append(row)
             lines.append(line)
+    labels = [keys.index(key) for key in required]
+    units = {key: _unit_in(name) for key, name in zip(keys, names, strict=True)}
+    if rows and (given := odd_rows.units_in(rows, labels)):
+        for key, unit in zip(keys, given, strict=False):
+            if unit and units[key] not in ("", unit):
+                cause = f"has two units: '{units[key]}' in its name, and '{unit}' here"
+                raise InputError(Fault(cause, path, lines[0], f"column {key}"))
+            units[key] = units[key] or unit
+        del rows[0], lines[0]
+    # A log may be long, and has no subtotals.
+    for index in range(len(rows))[::-1][: None if labels else _MOST_CLOSING_ROWS]:
+        if odd_rows.is_a_total(rows, index, labels):
+            del rows[index], lines[index]
     if not rows:
         raise InputError(Fault("has column names but no rows", path, sheet.lines[header]))
     columns = [*zip_longest(*rows, fillvalue=""), *[("",) * len(rows)] * len(keys)]
@@ -256,4 +295,4 @@ def _table(
     cells: dict[str, Sequence[Any]] = {
         key: column for key, column in zip(keys, columns, strict=False) if key
     }
-    return DataTable(path, sheet, headings, cells, lines, decimal)
+    return DataTable(path, sheet, headings, cells, lines, decimal, units)

@@ -5,15 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import re
+import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from optiframe.core.errors import Fault, InputError
+from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.inputs import limits
+from optiframe.inputs.tables.error_cells import column_number, error_cells
 from optiframe.inputs.text import decode, read_bytes
 
 _DELIMITERS = ";\t,|"
@@ -92,8 +95,11 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        if zipfile.is_zipfile(io.BytesIO(data)):
-            _check_archive(zipfile.ZipFile(io.BytesIO(data)), path)
+        archive = (
+            zipfile.ZipFile(io.BytesIO(data)) if zipfile.is_zipfile(io.BytesIO(data)) else None
+        )
+        if archive:
+            _check_archive(archive, path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [
             each.name
@@ -104,11 +110,24 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in names
         }
-    except InputError:
+        for name, row, column, cell in error_cells(archive) if archive else ():
+            rows = cells.get(name, [])
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = cell
+        if not (archive and "xl/workbook.xml" in archive.namelist()) and _has_gaps(cells.values()):
+            cause = "in this format an error such as #REF! reads as an empty cell; save it as .xlsx"
+            warnings.warn(str(Fault(cause, path)), OptiframeWarning, stacklevel=2)
+    except (InputError, OptiframeWarning):
         raise
     except Exception as error:
         raise InputError(Fault(f"cannot be read as a workbook: {error}", path)) from None
     return [Sheet(rows, range(1, len(rows) + 1), name) for name, rows in cells.items()]
+
+
+def _has_gaps(sheets: Iterable[list[list[Any]]]) -> bool:
+    """Whether some row of numbers has an empty cell."""
+    return any("" in row and float in map(type, row) for rows in sheets for row in rows)
 
 
 def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
@@ -121,8 +140,5 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
             content = archive.read(name)
             letters = set(re.findall(rb'<(?:\w+:)?c r="([A-Z]+)\d+"[^>/]*>', content))
             rows = re.findall(rb'<(?:\w+:)?c r="[A-Z]+(\d+)"[^>/]*>', content[-(2**20) :])
-            widest = max(
-                (sum((c - 64) * 26**i for i, c in enumerate(each[::-1])) for each in letters),
-                default=0,
-            )
+            widest = max(map(column_number, letters), default=0)
             _check_size(path, max(map(int, rows), default=0), widest)

@@ -41,6 +41,8 @@ def choose(
     pool = _candidates(stored, target, limits)
     pool = pool[_within(stored, pool, limits)]
     chosen = _best(stored, pool, target, weights)
+    if any(pool[name].dtype.kind in "iub" for name in stored.variables):  # these would be floats
+        chosen = pool.loc[[chosen.name]].astype(object).iloc[0]
     readings = {name: Reading.of(chosen, name) for name in stored.metrics}
     remarks = [f"{name}: {each.warning}" for name, each in readings.items() if each.warning]
     if chosen.name >= len(stored.front) and any(each.standard_error for each in readings.values()):

@@ -73,7 +73,9 @@ def _cells(findings: Findings, design: Record) -> list[Any]:
     """A number is [value, text], so that it sorts as one."""
     stored = findings.stored
     metrics = [
-        [short(float(design[name])), metric_text(design, each)]
+        cell_text(None)
+        if is_blank(design.get(name))
+        else [short(float(design[name])), metric_text(design, each)]
         for name, each in stored.metrics.items()
     ]
     values = (design[name] for name in stored.variables)

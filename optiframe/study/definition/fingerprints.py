@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optiframe.inputs.code.reach import with_inner
+
 _DEEPEST = 6
 
 
@@ -54,13 +56,6 @@ def _text(code: CodeType) -> str:
     return repr((code.co_code, constants, code.co_names))
 
 
-def _with_inner(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for each in code.co_consts:
-        if isinstance(each, CodeType):
-            yield from _with_inner(each)
-
-
 def _reached(model: Any) -> Iterator[tuple[str, Any]]:
     """Code and values, each with the name by which the model knows it."""
     pending, seen = [("the model", model)], {}
@@ -73,7 +68,7 @@ def _reached(model: Any) -> Iterator[tuple[str, Any]]:
             continue
         seen[id(each)] = each  # kept alive, so that its id is not used again
         if inspect.isfunction(each):
-            bodies = list(_with_inner(each.__code__))
+            bodies = list(with_inner(each.__code__))
             yield from ((name, body) for body in bodies)
             names = [key for body in bodies for key in body.co_names if key in each.__globals__]
             used = {key: each.__globals__[key] for key in names}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import json
 import math
 import os
 import platform
@@ -146,9 +147,20 @@ class Recorder:
 
     def changes_since(self, stored: Manifest) -> list[str]:
         """What keeps the stored results from being this study's."""
+        inputs, file = dict(stored.inputs), self._study.evaluator.blueprint.recipe.document.file
+        # The problem's own file counts by what it says, in order, and not by its text.
+        said = [json.dumps(each.study.without_words().problem) for each in (stored, self.manifest)]
+        is_bare_tree = file and file.name == self.manifest.study.problem.get("import")
+        if (
+            file
+            and not is_bare_tree
+            and said[0] == said[1]
+            and (own := self._relative(file.resolve())) in inputs
+        ):
+            inputs[own] = self.manifest.inputs[own] = _hash_of(file)
         found = [
             f"{name} has {'changed' if now else 'gone'}"
-            for name, earlier in stored.inputs.items()
+            for name, earlier in inputs.items()
             if (now := _hash_of(self._base / name)) != earlier
         ]
         found += [

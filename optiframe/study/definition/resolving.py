@@ -16,6 +16,7 @@ from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
 from optiframe.inputs.code.imports import depend_on_modules
 from optiframe.inputs.file_tracking import tracking_files
+from optiframe.inputs.limits import OBJECTIVES
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
 from optiframe.inputs.sections.source import words_in
 from optiframe.inputs.sections.uncertain import DistributionSection
@@ -163,7 +164,9 @@ class _Resolver:
         try:
             yield place
         except InputError as error:
-            self.faults += self.document.placed(error, *place)
+            own = [f for f in error.faults if f.place.partition(".")[0] == "problem"]
+            others = InputError(*(each for each in error.faults if each not in own))
+            self.faults += [*own, *self.document.placed(others, *place)]
         except ValueError as error:
             self.faults.append(self.document.fault(place, str(error)))
 
@@ -179,6 +182,12 @@ class _Resolver:
             optimisers = self._optimisers()
         if not (self.file.minimise or self.file.maximise or self.faults):
             self.faults.append(self.document.fault((), "name something to minimise or maximise"))
+        if (count := len(self.file.minimise) + len(self.file.maximise)) > OBJECTIVES:
+            cause = (
+                f"has {count} objectives, and the limit is {OBJECTIVES}; join some in a formula, "
+                "or make them constraints"
+            )
+            self.faults.append(self.document.fault((), cause))
         if model is None or recipe is None:
             raise InputError(*in_file_order(self.faults))
         statistics = self._statistics(model)
@@ -186,7 +195,9 @@ class _Resolver:
         baselines = self._baselines(model)
         with self._at("fix"):
             evaluator = Evaluator(
-                Blueprint(recipe, self.file.fix, statistics), model, tracker.folders
+                Blueprint(recipe, self.file.fix, statistics, goal.metric_names),
+                model,
+                tracker.folders,
             )
         for name in model.problem.space:
             if name in RESERVED:

@@ -16,6 +16,12 @@ _Z_95 = 1.645
 _SLIGHT = 0.01  # of its value, by which a bound on a metric may move a formula that is no bound
 
 
+class MissingMetric(InputError):
+    def __init__(self, cause: str, name: str = "") -> None:
+        super().__init__(cause)
+        self.name = name
+
+
 def with_formulas(
     measured: Measurements,
     formulas: Mapping[str, Expression],
@@ -32,7 +38,7 @@ def with_formulas(
             raise InputError(f"the formula '{name}' has the name of a metric")
         if name in read and name not in others and name not in measured.metrics:
             cause = unknown("metric", name, measured.metrics)
-            raise InputError(f"a formula or constraint reads an {cause}")
+            raise MissingMetric(f"a formula or constraint reads an {cause}", name)
     given = {n: _spread(measured.metrics[n], count) for n in read if n not in others}
     known = {**others, **{name: each[0] for name, each in given.items()}}
 

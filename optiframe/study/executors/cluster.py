@@ -8,82 +8,37 @@ from __future__ import annotations
 
 import atexit
 import multiprocessing
-import os
 import shutil
 import tempfile
 import threading
 import time
-import uuid
-from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, OptiframeError
-from optiframe.inputs.limits import MEBIBYTE
-from optiframe.store.columns import failures
-from optiframe.store.folder import MANIFEST
+from optiframe.store.columns import Columns, failures
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluator import Job, Outcome
-from optiframe.study.executors.workers import ParallelDispatcher, WorkerProcess, packed
+from optiframe.study.executors.parcels import Parcel, parcel_of, unpack
+from optiframe.study.executors.worker_process import WorkerProcess
+from optiframe.study.executors.workers import ParallelDispatcher
 
-_NEIGHBOUR_BYTES = 64 * MEBIBYTE
-_NEIGHBOUR_FILES = 2_000
 _PATIENCE = 300  # seconds with no worker at all
 
 
-@dataclass(frozen=True)
-class Parcel:
-    """The model and its files. Paths are relative to `root`, their common folder on the client."""
+class _Answer(NamedTuple):
+    """An outcome, with portable paths."""
 
-    name: str
-    blueprint: bytes
-    root: Path
-    files: dict[Path, bytes]
-    problem_file: Path
-    working_folder: Path
-    time_limit: float | None
-
-    @classmethod
-    def of(cls, study: Study) -> Parcel:
-        """The known inputs, and what lies beside the model's code, as it may open that too."""
-        evaluator = study.evaluator
-        document = evaluator.blueprint.recipe.document
-        problem_file = (document.file or Path("problem")).resolve()
-        paths = set(filter(Path.is_file, study.inputs))
-        for folder in evaluator.code_folders:
-            paths.update(_neighbours(folder))
-        root = Path(os.path.commonpath([Path.cwd(), problem_file.parent, *paths]))
-        return cls(
-            uuid.uuid4().hex,
-            packed(evaluator.blueprint),
-            root,
-            {path.relative_to(root): path.read_bytes() for path in paths},
-            problem_file.relative_to(root),
-            Path.cwd().relative_to(root),
-            study.file.time_limit,
-        )
-
-
-def _neighbours(folder: Path) -> Iterator[Path]:
-    """Nearest first, within the limits; never hidden files, environments or results."""
-    room, count, pending = _NEIGHBOUR_BYTES, 0, [folder]
-    while pending and count < _NEIGHBOUR_FILES:
-        with suppress(OSError):
-            for path in sorted(pending.pop(0).iterdir()):
-                if path.name.startswith(".") or path.name == "__pycache__":
-                    continue
-                if path.is_dir():
-                    is_foreign = (path / MANIFEST).exists() or (path / "pyvenv.cfg").exists()
-                    pending += [] if is_foreign or path.is_symlink() else [path]
-                elif path.is_file() and path.stat().st_size <= room:
-                    room, count = room - path.stat().st_size, count + 1
-                    yield path
+    columns: Columns
+    read: list[str]
+    written: list[str]
+    seconds: float
 
 
 class _Site:
@@ -93,31 +48,25 @@ class _Site:
         self.parcel = parcel
         self.root = Path(tempfile.mkdtemp(prefix="optiframe-")).resolve()
         atexit.register(self.close)
-        for path, content in parcel.files.items():
-            (self.root / path).parent.mkdir(parents=True, exist_ok=True)
-            (self.root / path).write_bytes(content)
-        for folder in (parcel.working_folder, parcel.problem_file.parent):
-            (self.root / folder).mkdir(parents=True, exist_ok=True)
-        blueprint = cloudpickle.loads(parcel.blueprint)
-        document = replace(blueprint.recipe.document, file=self.root / parcel.problem_file)
-        self.blueprint = packed(
-            replace(blueprint, recipe=replace(blueprint.recipe, document=document))
-        )
+        self.blueprint = unpack(parcel, self.root)
         self.processes: dict[int, WorkerProcess] = {}
 
-    def evaluate(self, codes: Floats, job: Job) -> tuple[Outcome, float]:
-        folder = str(self.root / self.parcel.working_folder)
+    def evaluate(self, codes: Floats, job: Job) -> _Answer:
+        folder = str(self.root / self.parcel.folders[0])
         spare = WorkerProcess(self.blueprint, folder, self.parcel.time_limit)
-        outcome, seconds = self.processes.setdefault(threading.get_ident(), spare).evaluate(
-            codes, job
+        process = self.processes.setdefault(threading.get_ident(), spare)
+        try:
+            outcome, seconds = process.evaluate(codes, job)
+        except InputError as error:
+            faults = (replace(f, file=f.file and Path(f.file).name) for f in error.faults)
+            raise InputError(*faults) from None
+        return _Answer(
+            outcome.columns, self._portable(outcome.read), self._portable(outcome.written), seconds
         )
-        return Outcome(
-            outcome.columns, self._on_client(outcome.read), self._on_client(outcome.written)
-        ), seconds
 
-    def _on_client(self, paths: frozenset[Path]) -> frozenset[Path]:
+    def _portable(self, paths: frozenset[Path]) -> list[str]:
         inside = (path.relative_to(self.root) for path in paths if path.is_relative_to(self.root))
-        return frozenset(self.parcel.root / path for path in inside)
+        return [path.as_posix() for path in inside if path.parts and path.parts[0].isdecimal()]
 
     def close(self) -> None:
         for process in getattr(self, "processes", {}).values():
@@ -129,7 +78,7 @@ _sites: dict[str, _Site] = {}
 _sites_lock = threading.Lock()
 
 
-def _evaluate_there(parcel: Parcel, codes: Floats, job: Job) -> tuple[Outcome, float]:
+def _evaluate_there(parcel: Parcel, codes: Floats, job: Job) -> _Answer:
     with _sites_lock:
         if parcel.name not in _sites:
             # A worker under a nanny is a daemon, and Python lets no daemon start a process. Ours
@@ -146,14 +95,14 @@ def _clear_site(name: str) -> None:
 
 class DaskWorkers(ParallelDispatcher):
     def __init__(self, study: Study, address: str) -> None:
-        super().__init__()
+        super().__init__(study.file.time_limit)
         try:
             from distributed import Client
         except ImportError:
             raise InputError(
                 "--scheduler needs Dask: install optiframe with its [dask] extra"
             ) from None
-        self._parcel = Parcel.of(study)
+        self._parcel, self._roots = parcel_of(study)
         try:
             self._client = Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -187,7 +136,9 @@ class DaskWorkers(ParallelDispatcher):
         def finished(remote: Any) -> None:
             self._in_flight.discard(remote)
             try:
-                result.set_result(remote.result())
+                columns, *names, seconds = remote.result()
+                read, written = (frozenset(map(self._roots.local, each)) for each in names)
+                result.set_result((Outcome(columns, read, written), seconds))
             except KilledWorker:
                 cause = "the Dask workers that were given this design died"
                 result.set_result((Outcome(failures([cause] * len(codes))), float("inf")))

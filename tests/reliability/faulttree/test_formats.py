@@ -145,7 +145,7 @@ def test_a_model_in_several_files_takes_choices(write):
         (
             "a.xml",
             '<opsa-mef><xi:include href="more.xml"/></opsa-mef>',
-            "external reference to 'more.xml'",
+            "'more.xml' does not exist",
         ),
         ("a.xml", '<opsa-mef><define-event-tree name="e"/></opsa-mef>', "event tree"),
         ("a.xml", model(gate("top", A), event("a", 1.5)), "from 0 to 1"),

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Container
 from dataclasses import replace
 from itertools import pairwise
 
+from optiframe.inputs.limits import TREE_NODES
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.groups import Copies
@@ -18,6 +19,8 @@ from optiframe.reliability.faulttree.model.tree import (
     Gate,
 )
 from optiframe.reliability.numerics.traversal import postorder
+
+TOO_MANY = f"with every copy written out, the tree passes the limit of {TREE_NODES:,} nodes"
 
 
 def replicate(found: Definitions, name: str, copies: Copies) -> None:
@@ -36,6 +39,8 @@ def replicate(found: Definitions, name: str, copies: Copies) -> None:
     if name in tree.events and tree.events[name].modes:
         raise ValueError("has failure modes; name a gate over the modes that matter instead")
     own = own_nodes(found, name)
+    if len(found.places) + len(own) * (copies.count - 1) > TREE_NODES:
+        raise ValueError(TOO_MANY)
 
     def copies_of(node: str) -> list[str]:
         if node not in own:

@@ -1,0 +1,55 @@
+"""Warnings on a parts table that can be read, but perhaps not as its author meant."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Mapping
+
+from optiframe.core.errors import Fault
+from optiframe.inputs.spellings import look_alikes
+from optiframe.inputs.tables.reader import DataTable
+
+_NO_AMOUNTS = re.compile(
+    r"capacit|beta|β|availab|reliab|probab|coverage|efficien|dormanc|detect|fraction|throughput|"
+    r"lifetime|interval|common_cause|fail|repair_(time|rate)|mt[bt][fr]|quantity|percent|"
+    r"(^|_)(ccf|dc|sff|sil|pfd|pfh|pfdavg|fit|mu|eta|gamma|id|no|nr|number|#|qty|count|year|life|"
+    r"share|factor|ratio|rating|flow|duty|mdt|b10d?)\.?(_|$)"
+)
+_AMOUNTS = re.compile(r"cost|price|weight|mass|volume")
+_PLAIN_UNITS = ("", "%", "-", "–", "1", "0-1", "0–1", "0..1")
+
+
+def doubts(
+    table: DataTable,
+    subsystems: Mapping[str, list[int]],
+    resources: Collection[str],
+    known: Collection[str],
+) -> Iterator[Fault]:
+    """`subsystems` gives the rows of each, and `known` the columns that are not resources."""
+    for name, other in look_alikes(subsystems):
+        cause = (
+            f"'{name}' and '{other}' are taken as two subsystems, each of which must work; if they "
+            "are one, spell them alike"
+        )
+        yield table.fault(subsystems[name][0], "subsystem", cause)
+    types = table.labels("type")
+    for rows in subsystems.values():
+        row_of = {types[row]: row for row in rows}
+        for name, other in look_alikes(row_of):
+            yield table.fault(
+                row_of[name], "type", f"'{name}' and '{other}' are taken as two types"
+            )
+    for key in resources:
+        is_odd = bool(_NO_AMOUNTS.search(key) and not _AMOUNTS.search(key))
+        close = difflib.get_close_matches(key, known, n=1, cutoff=0.85)
+        if is_odd or close or table.unit(key) == "%":
+            cause = (
+                "is summed over the units as a resource, like a cost, and has no effect on "
+                f"reliability{f'; is it meant to be {close[0]}?' if close else ''}"
+            )
+            yield table.fault(None, key, cause)
+    for key in ("reliability", "unreliability"):
+        if key in table.cells and table.unit(key) not in _PLAIN_UNITS:
+            cause = f"is read as a plain probability over the mission, without '{table.unit(key)}'"
+            yield table.fault(None, key, cause)

@@ -1,0 +1,93 @@
+import math
+import re
+
+import openpyxl
+import pytest
+
+import optiframe
+from optiframe import OptiframeWarning
+from tests.support import CASES, close, refusal, unreliability
+
+pytestmark = pytest.mark.filterwarnings("error::optiframe.OptiframeWarning")
+HEADER, ROWS = "subsystem,type,rate (FIT),cost\n", "pump,A,1000,2\nvalve,A,500,3\n"
+
+
+def problem(path):
+    units = {"mission_time": "h"}
+    return {
+        "kind": "redundancy",
+        "components": str(path),
+        "mission_time": 1e4,
+        "max_per_subsystem": 2,
+        "units": units,
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "subsystem,type,rate,cost\n,,FIT,EUR\n" + ROWS,
+        "subsystem,type,rate,cost\n[-],[-],[FIT],[EUR]\n" + ROWS,
+        "subsystem,type,rate,cost\nunit,,1e-9/h,\n" + ROWS,
+        "ｓｕｂｓｙｓｔｅｍ,type,rate（ＦＩＴ）,cost【EUR】\npump,A,１０００,２\nvalve,A,５００．０,３\n",
+        HEADER + ROWS + "Total,,1500,5\n",
+        HEADER + ROWS + ",Sum:,1500,5\n",
+        HEADER + ROWS + ",,,5\n",
+        HEADER + "pump,A,1000,2\npump total,,,2\nvalve,A,500,3\nGrand total,,,5\n",
+        HEADER + "b\u00e9ton pump,A,1000,2\nvalve,A,500,3\nbe\u0301ton\u00a0 pump\u200b,B,1,9\n",
+    ],
+)
+def test_each_form_gives_the_clean_result(write, text):
+    found = optiframe.evaluate(problem(write("a.csv", text))).metrics
+    assert (found["unreliability"].value, found["cost"].value) == (close(-math.expm1(-0.015)), 5)
+
+
+def test_a_part_that_is_called_total_stays(write):
+    assert (
+        len(optiframe.check(problem(write("a.csv", HEADER + ROWS + "oil,Total,1,5\n"))).variables)
+        == 3
+    )
+
+
+@pytest.mark.parametrize("other", ["Pump", "pump.", "pu mp", "pump*", "pümp"])
+def test_labels_that_nearly_match_draw_a_warning(write, other):
+    with pytest.warns(OptiframeWarning, match="line 4: column subsystem: .* two subsystems"):
+        unreliability(problem(write("a.csv", f"{HEADER}{ROWS}{other},B,1,1\n")))
+
+
+def test_two_spellings_reach_the_report():
+    study = {"problem": str(CASES / "files" / "two_spellings.yaml"), "minimise": "unreliability"}
+    with pytest.warns(OptiframeWarning, match="'Pump' and 'pump'"):
+        assert "two subsystems" in optiframe.run(study).manifest["assumptions"][0]
+
+
+@pytest.mark.parametrize("column", ["capacity (m3/h)", "beta", "Availability", "neded"])
+def test_a_column_that_is_no_amount_draws_a_warning(write, column):
+    with pytest.warns(OptiframeWarning, match="is summed"):
+        unreliability(problem(write("a.csv", HEADER.replace("cost", column) + ROWS)))
+
+
+@pytest.mark.parametrize("name", ["error_needed_xlsx.yaml", "error_subsystem_xlsx.yaml"])
+def test_an_error_cell_is_refused_by_its_address(name):
+    assert re.search(
+        r"the cell [A-E]\d holds the error #REF!", refusal(unreliability, CASES / "files" / name)
+    )
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"), [("#N/A", "E2 holds the error #N/A"), ("=1+1", "E2 holds a formula")]
+)
+def test_no_cell_without_a_value_takes_a_default(tmp_path, cell, cause):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["subsystem", "type", "rate", "notes", "needed"])
+    workbook.active.append(["pump", "A", 1e-6, "fine", cell])
+    workbook.active.append(["valve", "A", 1e-6, "#REF!", 1])
+    workbook.save(tmp_path / "a.xlsx")
+    message = refusal(unreliability, problem(tmp_path / "a.xlsx"))
+    assert cause in message and "D3" not in message
+
+
+def test_an_error_is_no_label_in_csv(write):
+    assert "'#REF!' is a spreadsheet's error" in refusal(
+        unreliability, problem(write("a.csv", HEADER + ROWS + "#REF!,B,1,1"))
+    )
