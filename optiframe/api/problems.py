@@ -133,7 +133,8 @@ def evaluate(
     """Evaluate one design, at the quality that is published. For many, use `Model`.
 
     Args:
-        problem: A problem, a study or a bare fault tree (.dft or .xml), as a file; or a dict with a
+        problem: A problem, a study or a bare fault tree (.dft, .json or .xml), as a file; or a dict
+        with a
             file's keys.
         design: Values by variable. One left out takes its default, or its value under a study's
             `fix`.

@@ -63,7 +63,7 @@ def test_an_optional_metric_gives_one_result_on_any_number_of_workers(tmp_path, 
     assert alone.evaluations.equals(shared.evaluations) and alone.front.equals(shared.front)
     assert alone.front["margin"].fillna(-1).tolist() == [-1, -1, 1, 2]
     for suffix in ("xlsx", "csv", "json"):
-        command("export", alone.folder, "--out", f"front.{suffix}")
+        command("export", alone.folder, "--to", f"front.{suffix}")
 
 
 @pytest.mark.parametrize("uncertain", [{}, {"u": [0, 1]}])
