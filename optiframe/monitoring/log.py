@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -107,9 +108,23 @@ def _is_all_text(table: DataTable, key: str) -> bool:
     )
 
 
+def _clock_of(table: DataTable) -> str:
+    """The first column, unless only another is named as a time."""
+    first, *others = table.cells
+    named = [key for key in others if key in ("time", "timestamp", "datetime")]
+    if not named or re.search(
+        r"time|date|elapsed|^(t|s|sec(ond)?s?|min(ute)?s?|h|hours?|days?)$", first
+    ):
+        return first
+    remark = table.fault(None, named[0], "is taken as the time, though it is not the first column")
+    warnings.warn(str(remark), OptiframeWarning, stacklevel=2)
+    return named[0]
+
+
 def read_log(path: Path, day_first: bool | None, **options: Any) -> Log:
     table = read_table(path, **options)
-    clock, *hazards = table.cells
+    clock = _clock_of(table)
+    hazards = [key for key in table.cells if key != clock]
     for key in [each for each in hazards if _is_all_text(table, each)]:
         remark = table.fault(None, key, "holds no numbers, so it is left out")
         warnings.warn(str(remark), OptiframeWarning, stacklevel=2)

@@ -124,3 +124,11 @@ def test_wide_swings_are_not_taken_for_noise(log):
         len(optiframe.monitor(log(times, level=0.5 + 0.45 * np.sin(times * np.pi / 3))).near_misses)
         == 10
     )
+
+
+def test_the_time_is_found_where_it_is_not_first(write):
+    from optiframe.monitoring.log import read_log
+
+    with pytest.warns(optiframe.OptiframeWarning, match="is taken as the time"):
+        (level,) = read_log(write("log.csv", "level,time\n-,-\n0.1,0\n0.2,5\n"), None).levels
+    assert level.times.tolist() == [0, 5]

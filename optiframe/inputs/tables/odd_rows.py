@@ -52,7 +52,7 @@ def units_in(rows: Sequence[Row], labels: Collection[int]) -> list[str] | None:
         is_unnamed = all(not _cell(units, c) or first[c][0] in "([" for c in labels)
     else:  # a log, whose rows are named by their times
         is_unnamed = not re.search(r"\d", first[0])
-    return units if is_unnamed and any(are_given) else None
+    return units if is_unnamed and (any(are_given) or not are_given) else None
 
 
 def is_a_total(rows: Sequence[Row], index: int, labels: Sequence[int]) -> bool:
