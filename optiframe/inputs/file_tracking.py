@@ -30,13 +30,27 @@ def is_users_file(name: str) -> bool:
     return name.endswith(".py") and not any(Path(name).is_relative_to(each) for each in libraries)
 
 
+def _first_wildcard(path: Path) -> int | None:
+    """The place of a part that has one, and is not itself the name of something."""
+    places = (index for index, part in enumerate(path.parts) if not {*"*?["}.isdisjoint(part))
+    return next(
+        (each for each in places if not os.path.lexists(Path(*path.parts[: each + 1]))), None
+    )
+
+
 def is_pattern(path: Path) -> bool:
-    return "*" in str(path) or "?" in str(path)
+    return _first_wildcard(path) is not None
+
+
+def as_named(path: Path) -> Path:
+    """Through any links, which may lead elsewhere another day, and not where they lead today."""
+    named, real = Path(os.path.abspath(path)), path.resolve()  # noqa: PTH100
+    return named if named.resolve() == real else real
 
 
 def matches(pattern: Path) -> list[str]:
     """What a pattern finds, from its first wildcard on, but for hidden files and caches."""
-    start = next(index for index, part in enumerate(pattern.parts) if is_pattern(Path(part)))
+    start = _first_wildcard(pattern)
     root, rest = Path(*pattern.parts[:start]), "/".join(pattern.parts[start:])
     found = map(Path, glob.glob(rest, root_dir=root, recursive=True))  # noqa: PTH207
     return sorted(each.as_posix() for each in found if "__pycache__" not in each.parts)
@@ -73,14 +87,23 @@ class FileTracker:
 
     @property
     def inputs(self) -> set[Path]:
-        read = {_source_of(name) for name in self._read} - self.outputs
+        outputs = self.outputs
+        read = {path for path in map(self._source_of, self._read) if path.resolve() not in outputs}
         data = {path for path in read if self._is_data(path)}
         return self.declared | data | set(self._patterns(data))
+
+    def _source_of(self, name: str) -> Path:
+        """An import may read only the compiled copy of a module."""
+        if name.endswith(".pyc"):
+            with suppress(ValueError):
+                name = importlib.util.source_from_cache(name)
+        path = as_named(Path(name))
+        return path if any(map(path.is_relative_to, self.folders)) else path.resolve()
 
     def _patterns(self, data: set[Path]) -> Iterator[Path]:
         """Of a whole folder, only the kinds of file that were read count, if any were."""
         homes = [home for folder in self.folders for home in (folder, *folder.parents[:-1][:2])]
-        for pattern in filter(is_pattern, map(Path.resolve, self.listed)):
+        for pattern in filter(is_pattern, map(as_named, self.listed)):
             if any(map(pattern.is_relative_to, homes)):
                 read = {path.suffix for path in data if path.parent == pattern.parent} - {".py"}
                 suffixes = read if pattern.name == "*" and read else {""}
@@ -153,21 +176,15 @@ def _install_hook() -> None:
 def _listed(event: str, arguments: tuple[Any, ...]) -> Path | None:
     """The pattern that the user's own code asks for, and not the steps of a search for it."""
     frame, helpers = sys._getframe(2), {"os", "pathlib", *(["glob"] * (event == "glob.glob"))}
+    is_deep = False
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in helpers:
         if event.startswith("os.") and frame.f_code.co_name in ("glob", "rglob"):
             return None
+        is_deep |= frame.f_code.co_name in ("walk", "_walk")
         frame = frame.f_back
     if isinstance(arguments[0], int) or not is_users_file(frame.f_code.co_filename):
         return None
     start = Path(os.fsdecode(arguments[0] or ".")).absolute()
     if event.startswith("pathlib."):
         return start / ("**" if event.endswith("rglob") else "") / arguments[1]
-    return start if event == "glob.glob" else start / "*"
-
-
-def _source_of(name: str) -> Path:
-    """An import may read only the compiled copy of a module."""
-    if name.endswith(".pyc"):
-        with suppress(ValueError):
-            name = importlib.util.source_from_cache(name)
-    return Path(name).resolve()
+    return start if event == "glob.glob" else start / ("**/*" if is_deep else "*")

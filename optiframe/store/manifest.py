@@ -126,6 +126,7 @@ class Manifest(_Record):
     study: StudyRecord
     study_file: str | None
     inputs: dict[str, str | None]
+    outputs: list[str] = []
     model_data: dict[str, str] = {}
     versions: dict[str, str]
     code: str | None = None

@@ -105,3 +105,53 @@ def test_a_file_added_to_a_folder_that_a_model_lists_is_a_change(write, tmp_path
     assert best_cost(problem, tmp_path / "out") == 2
     write("parts/b.txt", "3")
     assert "*.txt has changed" in refusal(best_cost, problem, tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("read", "change"),
+    [
+        ("open(HERE / 'current.txt').read()", "link"),
+        ("open(HERE / 'extra.txt').read() if EXTRA else 1", "extra.txt"),
+        ("len(list(HERE.glob('v[0-9].txt')))", "v3.txt"),
+        ("sum(len(files) for _, _, files in os.walk(HERE / 'parts'))", "parts/new/a.txt"),
+    ],
+)
+def test_a_link_that_moves_or_a_file_that_appears_is_a_change(write, tmp_path, read, change):
+    write("v1.txt", "1"), write("v2.txt", "2"), write("parts/a.txt", "")
+    (tmp_path / "current.txt").symlink_to("v1.txt")
+    code = "import os, pathlib\nHERE = pathlib.Path(__file__).parent\nEXTRA = (HERE / 'extra.txt').exists()\n"
+    write("model.py", f"{code}VALUE = float({read})\ndef f(): return {{'cost': VALUE}}")
+    problem = str(write("p.yaml", "function: model.py:f"))
+    assert best_cost(problem, tmp_path / "out") == best_cost(problem, tmp_path / "out")
+    if change == "link":
+        (tmp_path / "current.txt").unlink(), (tmp_path / "current.txt").symlink_to("v2.txt")
+    else:
+        write(change, "5")
+    assert "since these results were made" in refusal(best_cost, problem, tmp_path / "out")
+
+
+def test_a_cache_that_a_model_keeps_is_no_change(write, tmp_path):
+    code = "import pathlib\nKEPT = pathlib.Path(__file__).with_name('kept.txt')\n"
+    code += "KEPT.read_text() if KEPT.exists() else KEPT.write_text('2')\n"
+    write("model.py", code + "def f(): return {'cost': 2}")
+    problem = str(write("p.yaml", "function: model.py:f"))
+    assert best_cost(problem, tmp_path / "out") == best_cost(problem, tmp_path / "out") == 2
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "class Prices:\n EACH = {}\ndef price(): return Prices.EACH",
+        "class Part:\n def price(self): return {}\ndef price(): return Part().price()",
+        "import functools\n@functools.cache\ndef price(): return {}",
+        "LAWS = dict(a=lambda: {})\ndef price(): return LAWS['a']()",
+    ],
+)
+def test_an_edit_to_whatever_a_notebook_function_reaches_is_a_change(tmp_path, cell):
+    notebook = {"__name__": "__main__"}
+    exec(cell.format(1) + "\ndef f(): return {'cost': price()}", notebook)
+    assert best_cost({"function": notebook["f"]}, tmp_path) == 1
+    exec(cell.format(1), notebook)
+    assert best_cost({"function": notebook["f"]}, tmp_path) == 1
+    exec(cell.format(2), notebook)
+    assert "has changed" in refusal(best_cost, {"function": notebook["f"]}, tmp_path)

@@ -27,10 +27,12 @@ from optiframe.reliability.hybrid.monte_carlo.checks import Findings
 from optiframe.reliability.hybrid.monte_carlo.importance_map import Advice
 from optiframe.reliability.hybrid.monte_carlo.rounds import Abandoned, Plan, Simulation
 from optiframe.reliability.hybrid.process.schedules import with_step_for_the_clock
+from optiframe.reliability.hybrid.process.windows import with_step_for_the_process
 from optiframe.reliability.hybrid.steering import with_blind_outcomes_flagged
 from optiframe.reliability.numerics.random_streams import stream_key
 
 _FEWEST_LOOKS, _MOST_LOOKS = 4_096, 32_768  # for schedules, as the histories can afford
+_FEWEST_FLIGHTS, _MOST_FLIGHTS = 6, 256  # likewise, for windows in the process
 
 
 class DynamicFile(PlantFile):
@@ -123,6 +125,10 @@ class DynamicProblem(PlantProblem):
             looks = min(max(16 * plan.histories, _FEWEST_LOOKS), _MOST_LOOKS)
             with catching_raised():  # it looks at states that a history may never reach
                 m = with_step_for_the_clock(m, p, starts[chances.argmax()], looks)
+        if self.description.parts.keys() & {"flow", "readings"} and not file.longest_step:
+            flights = min(max(plan.histories // 32, _FEWEST_FLIGHTS), _MOST_FLIGHTS)
+            with catching_raised():
+                m = with_step_for_the_process(m, p, starts[chances.argmax()], flights)
         return Simulation(plan, m, p, (starts, chances), key, stopped)
 
     @cached_property

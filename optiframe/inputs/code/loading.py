@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import hashlib
 import importlib
 import linecache
@@ -91,6 +92,8 @@ def _load_file(given: Path) -> ModuleType:
     for name in _BINARY_DATA.findall(text):
         note_read(path.parent / name.lstrip("/"))
         note_read(Path(name))
+        for each in path.parent.glob(f"*/{glob.escape(Path(name).name)}"):  # a path in two parts
+            note_read(each)
     try:
         with surroundings_of(path, afresh=True):
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))

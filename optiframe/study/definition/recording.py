@@ -8,7 +8,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -19,6 +19,7 @@ import numpy as np
 from optiframe.core.errors import Fault, InputError
 from optiframe.core.variables import label
 from optiframe.evaluators.kinds import code_key
+from optiframe.inputs.code.fingerprints import code_hash, data_hashes, reach_hashes
 from optiframe.inputs.file_tracking import is_pattern, matches
 from optiframe.store.folder import FORMAT_VERSION
 from optiframe.store.manifest import (
@@ -31,9 +32,9 @@ from optiframe.store.manifest import (
     VariableRecord,
     differences,
 )
-from optiframe.study.definition.fingerprints import code_hash, data_hashes
 from optiframe.study.definition.resolving import Study
 
+_MOST_OUTPUTS = 100
 _LIBRARIES = (
     "optiframe",
     "numpy",
@@ -68,7 +69,7 @@ def plain(value: Any) -> Any:
 
 
 def _hash_of(path: Path) -> str | None:
-    if is_pattern(path) and not path.is_file():
+    if is_pattern(path):
         return hashlib.sha256(repr(matches(path)).encode()).hexdigest()
     try:
         with path.open("rb") as file:
@@ -101,6 +102,7 @@ class Recorder:
             study=_resolved(study, stored.study.optimisers if stored else {}),
             study_file=file.name if file else None,
             inputs=stored.inputs if stored else {},
+            outputs=stored.outputs if stored else [],
             model_data=self._model_data(),
             versions={"python": platform.python_version()} | dict(_versions()),
             code=_own_code_hash(),
@@ -122,12 +124,12 @@ class Recorder:
         )
         if file:
             self.manifest.study_hash = _hash_of(file)
-        self.note_files(study.inputs, ())
+        self.note_files(study.inputs, study.written_by_the_model)
 
     def _model_data(self) -> dict[str, str]:
         data = self._study.evaluator.blueprint.recipe.document.data
-        code = data.get(code_key(data) or "")
-        return data_hashes(code) if callable(code) else {}
+        code, plant = data.get(code_key(data) or ""), data.get("plant")
+        return (data_hashes(code) if callable(code) else {}) | reach_hashes([code, plant])
 
     def _relative(self, path: Path) -> str:
         try:
@@ -135,15 +137,21 @@ class Recorder:
         except ValueError:  # on another drive
             return path.as_posix()
 
-    def note_files(self, read: Iterable[Path], written: Iterable[Path]) -> bool:
+    def note_files(self, read: Iterable[Path], written: Collection[Path]) -> bool:
         """Whether the inputs are now different."""
-        before = dict(self.manifest.inputs)
+        before, known = dict(self.manifest.inputs), self.manifest.outputs
         inputs = {self._relative(path): _hash_of(path) for path in read} | before
         outputs = {self._relative(path) for path in written}
         self.manifest.inputs = {
             name: inputs[name] for name in sorted(inputs) if name not in outputs
         }
-        return bool(self.manifest.inputs != before)
+        # Only what could be taken for an input later is worth noting, and not every run's log.
+        homes = {folder.parent for folder in self._study.evaluator.code_folders}
+        lasting = {self._relative(p) for p in written if p.is_file() and homes & set(p.parents)}
+        self.manifest.outputs = sorted(
+            {*known, *sorted(lasting)[: max(_MOST_OUTPUTS - len(known), 0)]}
+        )
+        return (self.manifest.inputs, self.manifest.outputs) != (before, known)
 
     def changes_since(self, stored: Manifest) -> list[str]:
         """What keeps the stored results from being this study's."""
@@ -163,6 +171,10 @@ class Recorder:
             for name, earlier in inputs.items()
             if (now := _hash_of(self._base / name)) != earlier
         ]
+        if stored.code == self.manifest.code:  # other code may notice other files
+            read = sorted(map(self._relative, self._study.read_by_the_model))
+            known = {*stored.inputs, *stored.outputs}
+            found += [f"the model has begun to read {name}" for name in read if name not in known]
         found += [
             f"{name} has changed"
             for name, earlier in stored.model_data.items()
@@ -202,7 +214,7 @@ class Recorder:
         self.manifest.inputs = {
             name: known
             for name, known in self.manifest.inputs.items()
-            if not is_pattern(Path(name)) or _hash_of(self._base / name) == known
+            if not is_pattern(self._base / name) or _hash_of(self._base / name) == known
         }
         self.manifest.write(self._folder)
 

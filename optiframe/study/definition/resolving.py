@@ -14,6 +14,7 @@ from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
 from optiframe.core.statistics import Statistic
 from optiframe.evaluators.kinds import code_key
+from optiframe.inputs.code.fingerprints import modules_used
 from optiframe.inputs.code.imports import depend_on_modules
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.limits import OBJECTIVES
@@ -24,7 +25,6 @@ from optiframe.inputs.yaml_file import Document, Place
 from optiframe.optimisers.base import Insight, Optimiser, Task
 from optiframe.reliability.design_space import Compiled
 from optiframe.store.columns import RESERVED
-from optiframe.study.definition.fingerprints import modules_used
 from optiframe.study.definition.optimiser_options import make_optimiser
 from optiframe.study.definition.study_file import StudyFile
 from optiframe.study.derived.reading import AnyName
@@ -50,6 +50,8 @@ class Study:
     baselines: Mapping[str, Floats]
     named: Mapping[str, Place]
     inputs: frozenset[Path]
+    read_by_the_model: frozenset[Path]
+    written_by_the_model: frozenset[Path]
 
     @property
     def title(self) -> str:
@@ -226,7 +228,16 @@ class _Resolver:
             raise InputError(*self.faults)
         inputs = frozenset(tracker.inputs | optimiser_files.inputs)
         return Study(
-            self.document, self.file, evaluator, task, optimisers, baselines, self.named, inputs
+            self.document,
+            self.file,
+            evaluator,
+            task,
+            optimisers,
+            baselines,
+            self.named,
+            inputs,
+            frozenset(tracker.inputs),
+            frozenset(tracker.outputs),
         )
 
     def _recipe(self, overrides: Mapping[str, Any]) -> Recipe | None:

@@ -288,3 +288,61 @@ def test_a_slight_daily_peak_is_not_stepped_over():
         return s.a == Part.DOWN
 
     assert is_right(solved(plant, histories={"final": 256})["lost"], -math.expm1(-0.01025), 0.005)
+
+
+@pytest.mark.parametrize(
+    "is_over", [lambda t, x, s, p: x.level - 4.999, lambda t, x, s, p: x.level > 4.9]
+)
+def test_a_surge_that_comes_and_goes_within_a_step_is_seen(is_over):
+    plant = Plant(components={"drain": Part.UP}, process={"level": 0.0, "out": 0.0})
+
+    @plant.flow
+    def flow(t, x, s, p, dx):
+        if s.drain == Part.DOWN:
+            dx.out, dx.level = 10.0, 100 * (1 - x.out)
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.drain_down = 1e-3
+
+    is_over.__name__ = "over"
+    plant.outcome(is_over)
+    (found,) = solved(plant, histories={"final": 1024}, longest_step=5).values()
+    assert abs(found.value / -math.expm1(-1e-3 * 99.9) - 1) < 0.01
+
+
+def test_a_narrow_range_of_a_variable_is_not_stepped_over():
+    plant = Plant(components={"a": Part.UP}, process={"speed": 0.0})
+
+    @plant.flow
+    def flow(t, x, s, p, dx):
+        dx.speed = 10.0
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.a_down = 1e-3 if 432 < x.speed < 435 else 1e-6
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return s.a == Part.DOWN
+
+    assert is_right(
+        solved(plant, histories={"final": 4096})["lost"], -math.expm1(-3e-4 - 99.7e-6), 0.06
+    )
+
+
+def test_a_plant_is_compiled_again_when_a_constant_has_changed():
+    plant, usual = Plant(components={"a": Part.UP}, process={}), 1e-4
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.a_down = usual
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return s.a == Part.DOWN
+
+    for usual in (1e-4, 1e-3):
+        assert is_right(
+            solved(plant, histories={"final": 64})["lost"], -math.expm1(-100 * usual), 0.06
+        )

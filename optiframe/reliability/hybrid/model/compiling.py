@@ -19,6 +19,7 @@ from numba.core.errors import NumbaWarning
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.inputs.code.fingerprints import reach_hashes
 from optiframe.inputs.code.imports import source_of
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.reliability.hybrid.model.plant import Description, Function, Trigger
@@ -250,8 +251,14 @@ def _record(names: Any, kind: str) -> Any:
     return numba.from_dtype(np.dtype([(name, kind) for name in names] or [("_", kind)], align=True))
 
 
-@lru_cache(maxsize=16)
 def compiled(plant: Description, parameters: tuple[str, ...]) -> CompiledPlant:
+    """Compiling freezes its helpers and their constants, which a notebook may since have
+    changed."""
+    return _compiled(plant, parameters, tuple(reach_hashes(plant).items()))
+
+
+@lru_cache(maxsize=16)
+def _compiled(plant: Description, parameters: tuple[str, ...], _state: object) -> CompiledPlant:
     return CompiledPlant(plant, parameters)
 
 

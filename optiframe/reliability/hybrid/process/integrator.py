@@ -75,7 +75,8 @@ class Work(NamedTuple):
     `idle` counts, then lists, the transitions to a state that its component is already in.
     `band` is the least and greatest of each rate that a flight allows, and `left` the share of the
     last step at which one was first seen outside it, or 0. `stops` counts, then lists, the times at
-    which a flight on watch met an action."""
+    which a flight on watch met an action. `seen` is each condition at the start, middle and end of
+    the last step."""
 
     slopes: Floats
     dense: Floats
@@ -90,6 +91,7 @@ class Work(NamedTuple):
     band: Floats
     left: Floats
     stops: Floats
+    seen: Floats
 
 
 @kernel
@@ -109,6 +111,7 @@ def work_for(m: Compiled) -> Work:
         np.zeros((2, rates)),
         np.zeros(1),
         np.zeros(1 + _MOST_STOPS),
+        np.zeros((3, len(m.triggers))),
     )
 
 
@@ -245,6 +248,14 @@ def _dense_value(d: Floats, i: int, share: float) -> float:
 
 
 @lean_kernel
+def dense_slope(d: Floats, i: int, share: float) -> float:
+    """For each unit of `share`."""
+    rest = 1 - share
+    bends = d[3, i] * share * (2 - 3 * share) + d[4, i] * 2 * share * rest * (rest - share)
+    return float(d[1, i] + d[2, i] * (rest - share) + bends)
+
+
+@lean_kernel
 def interpolate(m: Compiled, w: Work, z: Floats, p: Floats, share: float) -> float:
     """Put the process at that `share` of the last step into `w.point`, and give the time."""
     for i in range(len(w.point)):
@@ -301,6 +312,65 @@ def locate(
 
 
 @lean_kernel
+def _first_turn(m: Compiled, w: Work) -> float:
+    """The share of the last step at which a variable first peaks or bottoms out, or 1."""
+    first = 1.0
+    for i in range(1, len(w.point)):
+        if w.slopes[0, i] * w.slopes[6, i] < 0:
+            sign, before, after = np.sign(w.slopes[0, i]), 0.0, 1.0
+            for _ in range(24):
+                share = (before + after) / 2
+                is_early = sign * dense_slope(w.dense, i, share) > 0
+                before, after = (share, after) if is_early else (before, share)
+            peak, start = _dense_value(w.dense, i, after), w.dense[0, i]
+            height = min(sign * (peak - start), sign * (peak - start - w.dense[1, i]))
+            if height > m.tolerance * max(abs(peak), w.largest[i]):
+                first = min(first, after)
+    return first
+
+
+@lean_kernel
+def _may_hide_a_crossing(w: Work, index: int, is_ready: float) -> bool:
+    """Whether a condition's three values bend towards 0, with a peak in or near the step."""
+    sign = 1.0 if is_ready else -1.0
+    first, middle, last = sign * w.seen[0, index], sign * w.seen[1, index], sign * w.seen[2, index]
+    bend = 2 * middle - first - last
+    return bool(0 >= max(first, middle, last) > -bend and abs(last - first) < 3 * bend)
+
+
+@lean_subroutine
+def _hidden_crossing(m: Compiled, w: Work, z: Floats, p: Floats, index: int) -> float:
+    """A share of the last step at which a condition has crossed, though it has not at the middle or
+    the end; or 1. It is sought by golden section."""
+    sign, function = 1.0 if z[m.ready_at + index] else -1.0, m.triggers[index, CONDITION]
+    before, after, best, highest = 0.0, 1.0, 0.5, sign * w.seen[1, index]
+    for _ in range(30):
+        far = after if after - best > best - before else before
+        share = best + 0.381966 * (far - best)
+        value = sign * value_at(m, w, z, p, function, share)
+        if value > 0:
+            break
+        if value > highest:
+            share, best, highest = best, share, value
+        before, after = (share, after) if share < best else (before, share)
+    interpolate(m, w, z, p, 1.0)
+    return share if value > 0 else 1.0
+
+
+@lean_kernel
+def _look(m: Compiled, w: Work, z: Floats, p: Floats) -> bool:
+    """Put each condition's values in `w.seen`; whether any has crossed at the middle or the end."""
+    has_crossed = False
+    for half in range(3):
+        t = interpolate(m, w, z, p, half / 2)
+        for index in range(len(m.triggers)):
+            value = ask(m.triggers[index, CONDITION], t, w.point[1:], z[m.states_at :], p)
+            w.seen[half, index] = value
+            has_crossed |= half > 0 and (value <= 0) != bool(z[m.ready_at + index])
+    return has_crossed
+
+
+@lean_kernel
 def _first_crossing(m: Compiled, w: Work, z: Floats, p: Floats, limit: float) -> tuple[float, int]:
     """Conditions are looked at in the middle and at the end of the step."""
     states, ready = z[m.states_at :], z[m.ready_at : m.due_at]
@@ -338,19 +408,33 @@ def advance(m: Compiled, w: Work, z: Floats, p: Floats, limit: float, until: flo
     for index in range(m.actions):
         stop = min(stop, z[m.due_at + index])
     shortest = 1e-11 * m.mission_time
+    most, has_crossed = np.inf, False
     while True:
         wanted = min(z[STEP], m.longest_step)
-        h = min(wanted, stop - z[TIME])
+        h = min(wanted, stop - z[TIME], most)
         error = _attempt(m, w, z, p, h)
         # At the shortest step a finite error is a jump in the equations, and is stepped over.
-        if error <= 1 or (h <= shortest and error < np.inf):
+        if not (error <= 1 or (h <= shortest and error < np.inf)):
+            if h <= shortest:
+                return STUCK
+            z[STEP] = h * max(0.9 * error**-0.2, 0.1)
+            continue
+        _fit_dense(m, w, z, h)
+        has_crossed = _look(m, w, z, p)
+        if most < np.inf:
             break
-        if h <= shortest:
-            return STUCK
-        z[STEP] = h * max(0.9 * error**-0.2, 0.1)
+        # What comes and goes around a peak is seen only by a step that ends there.
+        peak = _first_turn(m, w)
+        for index in range(len(m.triggers)):
+            if _may_hide_a_crossing(w, index, z[m.ready_at + index]):
+                peak = min(peak, _hidden_crossing(m, w, z, p, index))
+        if peak == 1 or peak * h < shortest:
+            break
+        most = peak * h
     z[STEP] = max(h * min(0.9 * (error + 1e-12) ** -0.2, 5.0), wanted if h < wanted else shortest)
-    _fit_dense(m, w, z, h)
-    share, ending = _first_crossing(m, w, z, p, limit)
+    share, ending = 1.0, FLOWING
+    if has_crossed or not _dense_value(w.dense, 0, 1.0) <= limit:
+        share, ending = _first_crossing(m, w, z, p, limit)
     arrived = share == 1 and h == stop - z[TIME]
     z[TIME] = stop if arrived else w.span[0] + share * h
     copy(w.point, z[HAZARD : m.states_at])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optiframe.inputs.code.reach import with_inner
+from optiframe.inputs.code.reach import reached, with_inner
 
 _DEEPEST = 6
 
@@ -29,6 +29,17 @@ def data_hashes(model: Any) -> dict[str, str]:
         if not isinstance(each, CodeType | _Outside):
             texts.setdefault(name, []).extend(_contents(each, _DEEPEST))
     return {name: _digest(each) for name, each in texts.items()}
+
+
+def reach_hashes(model: Any) -> dict[str, str]:
+    """By name, the code and the values of all the user's functions and classes that it can reach.
+    The two above cover less, and are kept as stored results have them."""
+    texts: dict[str, list[str]] = {}
+    for owner, codes, used in reached(model):
+        texts.setdefault(f"the code of {owner}", []).extend(map(_text, codes))
+        for name, value in used.items():
+            texts.setdefault(f"{name} in {owner}", []).extend(_contents(value, _DEEPEST))
+    return {name: _digest(each) for name, each in texts.items() if each}
 
 
 def modules_used(model: Any) -> Iterator[object]:
