@@ -14,8 +14,9 @@ _HOURS = {
     **dict.fromkeys(("a", "y", "yr", "year"), 8760.0),
 }
 _NAMED_RATES = {"fit": "per 1e9 h", "fits": "per 1e9 h", "fpmh": "per 1e6 h"}
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _COUNT = r"(?:(?P<count>\d+(?:e\d+)?) ?)?(?P<base>[^\W\d]+)"
-_RATE = re.compile(rf"(?:failures?|1|(?P<percent>%))? ?(?:/|per) ?{_COUNT}")
+_RATE = re.compile(rf"(?:failures?|f|1|(?P<percent>%))? ?(?:/|per) ?{_COUNT}")
 _TIME = re.compile(_COUNT)
 
 
@@ -34,6 +35,8 @@ def hours_in(unit: str) -> float | None:
 def _read(unit: str, *, is_rate: bool) -> tuple[float, str]:
     """The span that a time is counted in, or over which a rate counts its failures."""
     text = _NAMED_RATES.get(unit.casefold(), unit.casefold())
+    text = re.sub(r"10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)", lambda m: f"10^{m[1].translate(_LOWERED)}", text)
+    text = re.sub(r"/ ?mh$", "/1e6 h", text)
     text = re.sub(r"10\^", "1e", text).replace("million", "1e6").rstrip(".")
     text = re.sub(r"^[x×]? ?1e-0*(\d+) ?(?:/|per) ?", r"per 1e\1 ", text)
     text = re.sub(r"^(\w+)(\^?-1|⁻¹)$", r"/\1", text)
@@ -47,7 +50,11 @@ def _read(unit: str, *, is_rate: bool) -> tuple[float, str]:
 def implied_mission_unit(unit: str, *, is_rate: bool) -> str:
     """The unit that a mission time is taken in where the file states none."""
     _read(unit, is_rate=is_rate)
-    return "h" if unit.casefold() in _NAMED_RATES else re.findall(r"[^\W\d¹]+", unit)[-1]
+    return (
+        "h"
+        if unit.casefold() in _NAMED_RATES
+        else re.findall(r"[^\W\d¹]+", unit.replace("Mh", "h"))[-1]
+    )
 
 
 def factor(unit: str, mission_unit: str, *, is_rate: bool) -> float:

@@ -199,6 +199,8 @@ class Evaluator:
                 )
             values = _per_design(name, estimate.value, count, float)
             for row in np.flatnonzero(~np.isfinite(values) & ~failed).tolist():
+                if count > 1 and self._mentioned and self.sampler.uncertain:
+                    raise ValueError(f"{name} may be one that only the other designs have")
                 causes[row] = (
                     f"{name} is {'NaN or missing' if np.isnan(values[row]) else 'infinite'}"
                 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from optiframe.core.errors import InputError
 from optiframe.evaluators.bases.repair_metrics import EVERY_QUANTITY
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
 from optiframe.inputs.sections.schema import keys_of
-from optiframe.inputs.sections.source import Source
+from optiframe.inputs.sections.source import Source, words_in
 from optiframe.inputs.time_units import hours_in
 from optiframe.reliability.faulttree.formats import galileo, storm_json
 from optiframe.reliability.faulttree.formats.imported import Imported, Numbers
@@ -31,6 +31,7 @@ def imported(source: Source, file: FaultTreeFile, numbers: Numbers) -> Imported:
             cause = f"'{path.name}' is not Galileo (.dft), Storm's JSON (.json) or Open-PSA (.xml)"
             raise source.document.error(("import", index), cause)
     found = _openpsa(source, paths, numbers if file.deviates == "uncertain" else None)
+    found.nodes.remarks += _on_namesakes(source, found)
     parts = [_READERS[p.suffix.lower()](p, numbers) for p in paths if p.suffix.lower() in _READERS]
     for part in parts:
         if twice := next((name for name in part.nodes.places if name in found.nodes.places), None):
@@ -41,6 +42,25 @@ def imported(source: Source, file: FaultTreeFile, numbers: Numbers) -> Imported:
         found.nodes.tops += part.nodes.tops
         found.varying |= part.varying
     return found
+
+
+def _on_namesakes(source: Source, found: Imported) -> Iterator[str]:
+    data = source.document.data
+    read = words_in([data.get(key) for key in ("events", "choices", "components", "redundancy")])
+    for name, unit in found.own_parameters.items():
+        if (
+            name in found.uncertain
+            and name in read
+            and unit.endswith(("-1", "fit", "years", "hours"))
+        ):
+            cause = (
+                f"the deviate '{name}' is in {unit}, and this file's expressions do not convert it"
+            )
+            yield str(source.document.fault(("deviates",), cause))
+        for key in ("parameters", "variables", "uncertain") if name not in found.uncertain else ():
+            if name in keys_of(data.get(key)):
+                cause = "has no effect on the Open-PSA parameter of this name; replace its events"
+                yield str(source.document.fault((key, name), cause))
 
 
 def _openpsa(source: Source, paths: Sequence[Path], numbers: Numbers | None) -> Imported:

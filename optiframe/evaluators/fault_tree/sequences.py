@@ -36,9 +36,10 @@ class Sequences:
         self.gates: list[str] = []
         for name, ways in trees.ways.items():
             paths, place, self._shares[name] = defaultdict(list), trees.places[name], []
-            for way in ways:
-                paths[way.factors].append(flavouring.nodes_of(way))
-            for factors, alike in paths.items():
+            for index, way in enumerate(ways):
+                is_apart = bool(way.factors) and not way.formulas
+                paths[way.factors, index if is_apart else None].append(flavouring.nodes_of(way))
+            for (factors, _), alike in paths.items():
                 gate = f"sequence {name} ({len(self._shares[name]) + 1})" if all(alike) else None
                 self._shares[name].append(_Share(factors, gate))
                 if gate:

@@ -48,6 +48,7 @@ _KNOWN = ("subsystem", "type", *_LIFE_COLUMNS, *_SETTINGS)
 _UPKEEP = (*UpkeepSection.model_fields, "mttr")
 _GROUP_SETTINGS = ("crews", "beta", "beta_detected", "dormancy", "staggered")
 _TIMES = ("mtbf", "scale", "mttr", "first_test", *ACTING)
+_DITTO = ('"', "''", "”", "“", "„", "〃", "同上", "ditto", "-", "–")
 _SECOND_NAMES = {
     "dc": "detected",
     "diagnostic_coverage": "detected",
@@ -171,6 +172,7 @@ def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[
     for row, (given, kind) in enumerate(
         zip(table.labels("subsystem"), table.labels("type"), strict=True)
     ):
+        given = "" if name and given in _DITTO else given
         given = given and spellings.setdefault(appearance(given), given)
         name = given or name  # merged cells leave the name in their first row only
         if not name or not kind:

@@ -14,7 +14,7 @@ _NO_AMOUNTS = re.compile(
     r"capacit|beta|β|availab|reliab|probab|coverage|efficien|dormanc|detect|fraction|throughput|"
     r"lifetime|interval|common_cause|fail|repair_(time|rate)|mt[bt][fr]|quantity|percent|"
     r"(^|_)(ccf|dc|sff|sil|pfd|pfh|pfdavg|fit|mu|eta|gamma|id|no|nr|number|#|qty|count|year|life|"
-    r"share|factor|ratio|rating|flow|duty|mdt|b10d?)\.?(_|$)"
+    r"required|k_of_n|[km]oon|voting|vote|repair|ti|t1|period|share|factor|ratio|rating|flow|duty|mdt|b10d?)\.?(_|$)"
 )
 _AMOUNTS = re.compile(r"cost|price|weight|mass|volume")
 _PLAIN_UNITS = ("", "%", "-", "–", "1", "0-1", "0–1", "0..1")

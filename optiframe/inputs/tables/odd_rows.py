@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import accumulate, islice, product
 from typing import Any
 
 from optiframe.inputs.spellings import narrow
@@ -16,7 +16,8 @@ from optiframe.inputs.tables.error_cells import cause_of
 Row = Sequence[Any]
 _NO_UNIT = re.compile(r"|[-–—]+|1|n/?a|none|units?:?|text|name|label|id|string", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[-–%]|ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours?|days?|UTC|percent|fraction",
+    r"[(\[].*[)\]]|[-–%]|ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours?|days?|UTC|percent|fraction"
+    r"|years?|fits?|fpmh|.*(/|per ).*\b(h|hrs?|hours?|y|yr|years?|a)",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(
@@ -25,7 +26,7 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"(average|mean|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
-_EVIDENCE_ROWS = 200
+_EVIDENCE_ROWS, _MOST_CLOSING_ROWS = 200, 6
 
 
 def _cell(row: Row, column: int) -> Any:
@@ -55,28 +56,39 @@ def units_in(rows: Sequence[Row], labels: Collection[int]) -> list[str] | None:
     return units if is_unnamed and (any(are_given) or not are_given) else None
 
 
-def is_a_total(rows: Sequence[Row], index: int, labels: Sequence[int]) -> bool:
-    """It says so and names no item, or it names nothing else and its numbers add up."""
-    row = rows[index]
-    names = [narrow(str(_cell(row, column))).strip() for column in labels or [0]]
-    names = ["" if is_missing(each) else each for each in names]
-    if not labels:
-        return bool(_TOTAL.fullmatch(names[0]) or _SUMMARY.fullmatch(names[0]))
-    if any(name and not _TOTAL.fullmatch(name) for name in names):
-        return False
-    if len(names) > 1 and names[0] and not names[-1]:
-        return True
-    return index == len(rows) - 1 > 0 and any(
-        _adds_up([_cell(each, column) for each in rows])
-        for column in range(len(row))
-        if column not in labels
-    )
+def totals_in(rows: Sequence[Row], labels: Sequence[int]) -> Iterator[tuple[int, bool, str]]:
+    """For each row that may be a total: its place, whether it is taken for one, and any doubt."""
+    if not labels:  # a log may be long, and has no subtotals
+        for index in range(len(rows))[-_MOST_CLOSING_ROWS:]:
+            name = narrow(str(_cell(rows[index], 0))).strip()
+            if _TOTAL.fullmatch(name) or _SUMMARY.fullmatch(name):
+                yield index, True, ""
+        return
+    items: list[Row] = []
+    for index, row in enumerate(rows):
+        names = ["" if is_missing(_cell(row, c)) else narrow(str(row[c])).strip() for c in labels]
+        said = [name for name in names if _TOTAL.fullmatch(name)]
+        is_bare = len(said) == sum(map(bool, names))
+        if said and is_bare and len(names) > 1 and names[0] and not names[-1]:
+            yield index, True, ""
+        elif (said or (is_bare and index == len(rows) - 1)) and _adds_up(items, row, labels):
+            yield (
+                index,
+                True,
+                "" if is_bare else f"'{said[0]}' adds up, so it is left out as a total",
+            )
+        else:
+            items.append(row)
+            if said and len(said[0].split()) == 1:
+                yield index, False, f"'{said[0]}' does not add up, so it is read as data"
 
 
-def _adds_up(cells: Sequence[Any]) -> bool:
-    for mark in ".,":
+def _adds_up(items: Sequence[Row], total: Row, labels: Collection[int]) -> bool:
+    """Whether one of its numbers is the sum of those in some rows just above."""
+    for column, mark in product(set(range(len(total))).difference(labels), ".,"):
         with suppress(ValueError):
-            *parts, total = (to_number(each, mark, point_is_plain=True) for each in cells)
-            if len(parts) > 1 and total and math.isclose(sum(parts), total, rel_tol=1e-6):
+            cells = (_cell(each, column) for each in (total, *items[::-1]))
+            whole, *parts = (to_number(each, mark, point_is_plain=True) for each in cells)
+            if whole and any(math.isclose(each, whole, rel_tol=1e-6) for each in accumulate(parts)):
                 return True
     return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import Fault, InputError, unknown
+from optiframe.core.errors import Fault, InputError, OptiframeWarning, unknown
 from optiframe.inputs import limits
 from optiframe.inputs.spellings import appearance, narrow
 from optiframe.inputs.tables import cell_numbers, odd_rows
@@ -26,7 +27,6 @@ from optiframe.inputs.tables.sheets import Sheet, read_sheets
 _HEADER_SEARCH = 200
 _EVIDENCE_ROWS = 5_000
 _MOST_FAULTS = 10
-_MOST_CLOSING_ROWS = 6
 
 
 def column_key(heading: str) -> str:
@@ -71,7 +71,8 @@ class DataTable:
 
     def is_numeric(self, key: str) -> bool:
         """Whether the column is meant to hold numbers: at least half of its entries do."""
-        cells = list(islice((c for c in self.cells[key] if not cell_numbers.is_missing(c)), 1000))
+        given = (c for c in self.cells[key] if cause_of(c) or not cell_numbers.is_missing(c))
+        cells = list(islice(given, 1000))
         verdicts = [cell_numbers.looks_numeric(cell) for cell in cells if not cause_of(cell)]
         return bool(cells) and 2 * sum(verdicts) >= len(verdicts)
 
@@ -257,6 +258,7 @@ def _table(
         raise InputError(
             Fault(f"the column '{twice[0]}' is given twice", path, sheet.lines[header])
         )
+    sheet.fill_merged(header + 1)
     rows, lines = [], []
     for row, line in zip(
         islice(sheet.rows, header + 1, None), islice(sheet.lines, header + 1, None), strict=True
@@ -280,9 +282,15 @@ def _table(
                 raise InputError(Fault(cause, path, lines[0], f"column {key}"))
             units[key] = units[key] or unit
         del rows[0], lines[0]
-    # A log may be long, and has no subtotals.
-    for index in range(len(rows))[::-1][: None if labels else _MOST_CLOSING_ROWS]:
-        if odd_rows.is_a_total(rows, index, labels):
+    above = sheet.rows[header - 1] if header and labels else []
+    if rows and above and (given := odd_rows.units_in([above, *rows], labels)):
+        for key, unit, cell in zip(keys, given, above, strict=False):
+            units[key] = units[key] or unit * odd_rows.looks_like_a_unit(cell)
+    units = {key: "%" if re.fullmatch("per ?cent", u.lower()) else u for key, u in units.items()}
+    for index, is_a_total, doubt in list(odd_rows.totals_in(rows, labels))[::-1]:
+        if doubt:
+            warnings.warn(str(Fault(doubt, path, lines[index])), OptiframeWarning, stacklevel=2)
+        if is_a_total:
             del rows[index], lines[index]
     if not rows:
         raise InputError(Fault("has column names but no rows", path, sheet.lines[header]))

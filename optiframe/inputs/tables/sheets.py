@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -32,6 +32,19 @@ class Sheet:
     lines: list[int] | range
     name: str = ""
     delimiter: str = ""
+    merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
+
+    def fill_merged(self, first_row: int) -> None:
+        """From that row on, a merged cell's value goes to each of its rows, and a number to each
+        of its columns too."""
+        for (top, left), (bottom, right) in self.merged:
+            if first_row <= top < len(self.rows) and left < len(self.rows[top]):
+                value = self.rows[top][left]
+                for row in self.rows[top : bottom + 1]:
+                    for column in range(
+                        left, min(left if isinstance(value, str) else right, len(row) - 1) + 1
+                    ):
+                        row[column] = value
 
 
 def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
@@ -106,10 +119,8 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             for each in workbook.sheets_metadata
             if each.typ == SheetTypeEnum.WorkSheet and each.visible == SheetVisibleEnum.Visible
         ]
-        cells = {
-            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in names
-        }
+        sheets = {name: workbook.get_sheet_by_name(name) for name in names}
+        cells = {name: each.to_python(skip_empty_area=False) for name, each in sheets.items()}
         for name, row, column, cell in error_cells(archive) if archive else ():
             rows = cells.get(name, [])
             rows += [[] for _ in range(row + 1 - len(rows))]
@@ -122,7 +133,10 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
         raise
     except Exception as error:
         raise InputError(Fault(f"cannot be read as a workbook: {error}", path)) from None
-    return [Sheet(rows, range(1, len(rows) + 1), name) for name, rows in cells.items()]
+    return [
+        Sheet(rows, range(1, len(rows) + 1), name, merged=sheets[name].merged_cell_ranges or ())
+        for name, rows in cells.items()
+    ]
 
 
 def _has_gaps(sheets: Iterable[list[list[Any]]]) -> bool:

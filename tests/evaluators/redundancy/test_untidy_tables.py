@@ -32,6 +32,8 @@ def problem(path):
         "ｓｕｂｓｙｓｔｅｍ,type,rate（ＦＩＴ）,cost【EUR】\npump,A,１０００,２\nvalve,A,５００．０,３\n",
         HEADER + ROWS + "Total,,1500,5\n",
         HEADER + ROWS + ",Sum:,1500,5\n",
+        ",,FIT,\nsubsystem,type,rate,cost\n" + ROWS,
+        HEADER.replace("FIT", "×10⁻⁹/h") + ROWS + "〃,B,1,9\n,Subtotal,,12\n",
         HEADER + ROWS + ",,,5\n",
         HEADER + "pump,A,1000,2\npump total,,,2\nvalve,A,500,3\nGrand total,,,5\n",
         HEADER + "b\u00e9ton pump,A,1000,2\nvalve,A,500,3\nbe\u0301ton\u00a0 pump\u200b,B,1,9\n",
@@ -42,11 +44,30 @@ def test_each_form_gives_the_clean_result(write, text):
     assert (found["unreliability"].value, found["cost"].value) == (close(-math.expm1(-0.015)), 5)
 
 
-def test_a_part_that_is_called_total_stays(write):
-    assert (
-        len(optiframe.check(problem(write("a.csv", HEADER + ROWS + "oil,Total,1,5\n"))).variables)
-        == 3
-    )
+@pytest.mark.parametrize(
+    ("row", "remark", "subsystems"),
+    [
+        ("oil,Total,1,7", "read as data", 3),
+        ("Total,2,1500,5", "left out", 2),
+        ("System,Total,,5", "left out", 2),
+    ],
+)
+def test_a_row_that_may_be_a_total_draws_a_warning(write, row, remark, subsystems):
+    with pytest.warns(OptiframeWarning, match=f"line 4: .*{remark}"):
+        assert (
+            len(optiframe.check(problem(write("a.csv", HEADER + ROWS + row))).variables)
+            == subsystems
+        )
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (["subsystem", "type", "rate", "mttr"], ["pump", "A", 1e-5, 8], [None, "B", 1e-3]):
+        workbook.active.append(row)
+    workbook.active.merge_cells("D2:D3")
+    workbook.save(tmp_path / "a.xlsx")
+    found = optiframe.evaluate(problem(tmp_path / "a.xlsx"), {"pump": "B"}).metrics
+    assert found["final_unavailability"].value == close(8e-3 / 1.008, 1e-6)
 
 
 @pytest.mark.parametrize("other", ["Pump", "pump.", "pu mp", "pump*", "pümp"])

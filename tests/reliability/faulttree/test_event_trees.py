@@ -174,3 +174,36 @@ def test_one_sequence_is_proven_as_a_top_is(write):
     assert results.manifest["proven"] and list(results.front["i.s"]) == close(
         [0.1, 0.01, 1e-3, 1e-4]
     )
+
+
+def test_paths_that_part_before_one_factor_are_added(write):
+    paths = "".join(f'<path state="{s}"><rule name="r"/><sequence name="s"/></path>' for s in "abc")
+    rule = f'<define-rule name="r">{times(0.25)}{SPRAY}</define-rule>'
+    text = model("", rule, f'<fork functional-event="f">{paths}</fork>')
+    assert values(write("a.xml", text)) == {"i.s": close(0.075)}
+
+
+@pytest.mark.filterwarnings("ignore::optiframe.OptiframeWarning")
+@pytest.mark.parametrize(
+    ("factors", "expected"),
+    [
+        (["<mul>{f}{rate}{outage}</mul>"], 0.1 * 1e-4 * 720),
+        (
+            ["<mul>{f}<exponential>{rate}<system-mission-time/></exponential></mul>"],
+            -0.1 * math.expm1(-0.876),
+        ),
+        (["{f}", "{outage}"], 0.1 * 720 / 8760),
+        (["<add>{f}{rate}</add>"], 0.976),
+    ],
+)
+def test_a_frequency_stays_per_year_beside_hours(write, factors, expected):
+    given = {"f": (0.1, "years-1"), "rate": (1e-4, "hours-1"), "outage": (720, "hours")}
+    data = "".join(
+        f'<define-parameter name="{name}" unit="{unit}"><float value="{value}"/></define-parameter>'
+        for name, (value, unit) in given.items()
+    )
+    text = "".join(f"<collect-expression>{each}</collect-expression>" for each in factors)
+    text = text.format(**{name: f'<parameter name="{name}"/>' for name in given})
+    assert values(write("a.xml", model(text, f"<model-data>{data}</model-data>"))) == {
+        "i.s": close(expected)
+    }

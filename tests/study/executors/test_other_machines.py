@@ -87,6 +87,8 @@ def test_a_design_fails_only_for_a_metric_that_is_needed(goal, uncertain):
     found = optiframe.run({"problem": problem, **goal}).evaluations
     assert sorted(found[found["error"].notna()]["n"]) == list(range(0, 30, 3))
     assert uncertain or len(calls) < 35
+    table = optiframe.Model(problem).evaluate([{"n": 1}, {"n": 2}, {"n": 3}])
+    assert table["error"].isna().all() and table["spare"].notna().tolist() == [True, False, True]
 
 
 @pytest.mark.parametrize(

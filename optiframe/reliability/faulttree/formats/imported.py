@@ -60,9 +60,11 @@ class EventTrees:
 
 @dataclass
 class Imported:
-    """`uncertain` has a distribution for each random deviate, as a problem file writes it."""
+    """`uncertain` has a distribution for each random deviate, as a problem file writes it.
+    `own_parameters` are those that the files define themselves, each with any unit."""
 
     nodes: Definitions = field(default_factory=Definitions)
     varying: dict[str, Varying] = field(default_factory=dict)
     uncertain: dict[str, Any] = field(default_factory=dict)
+    own_parameters: dict[str, str] = field(default_factory=dict)
     event_trees: EventTrees = field(default_factory=EventTrees)

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, unknown
 from optiframe.inputs.limits import EVENT_TREE_STEPS
 from optiframe.inputs.xml_file import Element
-from optiframe.reliability.faulttree.formats.imported import Factor, Way
+from optiframe.reliability.faulttree.formats.imported import Factor, Numbers, Way
 from optiframe.reliability.faulttree.formats.openpsa.fault_trees import FaultTrees
 from optiframe.reliability.faulttree.formats.openpsa.flavours import StandIns
 from optiframe.reliability.faulttree.formats.openpsa.inlining import Inliner
@@ -21,6 +22,7 @@ from optiframe.reliability.faulttree.formats.openpsa.names import (
     defined_twice,
     only_content,
 )
+from optiframe.reliability.faulttree.formats.openpsa.units import Converted, in_words
 from optiframe.reliability.numerics.traversal import postorder
 
 _SETTING = ("set-house-event", "set-basic-event", "set-gate", "set-parameter")
@@ -29,10 +31,11 @@ _DIRECTIONS = ("forward", "backward", "both")
 
 @dataclass(frozen=True)
 class _Flavouring:
-    """What has been set at some point of a path."""
+    """What has been set at some point of a path, and the `trail` of forks' paths that led there."""
 
     inliner: Inliner
     stand_ins: Mapping[str, str] = field(default_factory=dict)
+    trail: tuple[Element, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ class Walker:
 
     def __init__(self, trees: FaultTrees) -> None:
         self._trees, self._stand_ins = trees, StandIns(trees)
-        self._factors: dict[tuple[Element, Element], Factor] = {}
+        self._factors: dict[tuple[object, ...], Factor] = {}
+        self._with_units: list[tuple[Element, Converted]] = []
+        self._span = 1.0
         self._tables: dict[tuple[Element | None, str], dict[str, Element]] = defaultdict(dict)
         self._steps = 0
         for element in trees.names.of_event_trees:
@@ -103,6 +108,7 @@ class Walker:
                     names[sequence] = f"{name}.{own}"
                     found.places[names[sequence]] = sequence.fault()
                 found.ways.setdefault(names[sequence], []).append(self._way(path))
+        self._agree_on_a_unit()
         for kind in ("consequence", "consequence-group"):
             for name, each in self._tables[None, kind].items():
                 members = map(self._sequence_of, self._below(each, "consequence"))
@@ -157,7 +163,12 @@ class Walker:
             raise fork.error(f"the fork on '{name}' needs paths, each for a different state")
         for each, state in zip(content(fork), states, strict=True):
             inliner = replace(path.now.inliner, states={**path.now.inliner.states, name: state})
-            yield each, replace(path, now=replace(path.now, inliner=inliner))
+            yield (
+                each,
+                replace(
+                    path, now=replace(path.now, inliner=inliner, trail=(*path.now.trail, each))
+                ),
+            )
 
     def _after(self, instructions: Sequence[Element], path: _Path) -> _Path:
         self._steps += 1 + len(instructions)
@@ -202,7 +213,7 @@ class Walker:
 
         def changed(old: _Flavouring) -> _Flavouring:
             inliner = replace(old.inliner, given={**old.inliner.given, **given})
-            return _Flavouring(inliner, {**old.stand_ins, **stand_ins})
+            return _Flavouring(inliner, {**old.stand_ins, **stand_ins}, old.trail)
 
         if direction != "forward":
             path = replace(path, collected=tuple((e, changed(at)) for e, at in path.collected))
@@ -212,7 +223,7 @@ class Walker:
         formulas, factors = [], []
         for each, at in path.collected:
             if each.tag in ("collect-expression", "parameter"):
-                factors.append(self._factor(each, at.inliner, path.tree))
+                factors.append(self._factor(each, at, path.tree))
             else:
                 is_bare = each.tag in REFERENCES
                 node = self._trees.node((), each) if is_bare else self._stand_ins.formula(each)
@@ -220,16 +231,33 @@ class Walker:
                 formulas.append((node, frozenset(flavour.items())))
         return Way(tuple(formulas), tuple(factors))
 
-    def _factor(self, holder: Element, inliner: Inliner, tree: Element) -> Factor:
+    def _factor(self, holder: Element, at: _Flavouring, tree: Element) -> Factor:
+        """Two paths share one only if they collect it before they part."""
         given = holder if holder.tag == "parameter" else only_content(holder, "expression")
-        inlined = inliner(given, (), f"{tree.required('name')}.deviate")
-        if (holder, inlined) not in self._factors:
-            expression = self._trees.expression(inlined)
+        inlined = at.inliner(given, (), f"{tree.required('name')}.deviate")
+        if (key := (holder, inlined, at.trail)) not in self._factors:
+            expression, unit = self._trees.with_its_unit(inlined)
             if (value := expression.given(self._trees.numbers).at(1)) < 0 and not expression.names:
                 raise holder.error(f"a path cannot be multiplied by {value:g}, which is negative")
-            self._factors[holder, inlined] = Factor(
-                expression.names,
-                lambda values, time: np.maximum(expression.many(values, time), 0),
-                expression.is_timed,
-            )
-        return self._factors[holder, inlined]
+            self._with_units += [(holder, unit)] if unit.power else []
+
+            def of(values: Numbers, time: float) -> Floats:
+                scale = (unit.span / self._span) ** unit.power
+                return np.asarray(scale * np.maximum(expression.many(values, time), 0))
+
+            self._factors[key] = Factor(expression.names, of, expression.is_timed)
+        return self._factors[key]
+
+    def _agree_on_a_unit(self) -> None:
+        """The longest that a frequency has, so that paths can be multiplied and added."""
+        units = [unit for _, unit in self._with_units]
+        spans = [unit.span for unit in units if unit.power < 0] or [unit.span for unit in units]
+        self._span = max(spans, default=1.0)
+        for holder, unit in self._with_units:
+            if unit.span != self._span:
+                what = "a frequency" if unit.power < 0 else "a time"
+                cause = (
+                    f"this is taken as {what}, and converted from {in_words(unit.span)} to "
+                    f"{in_words(self._span)}, the unit of time of the sequences"
+                )
+                self._trees.units.say("sequences", holder, cause)

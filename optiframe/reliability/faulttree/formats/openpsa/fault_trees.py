@@ -21,7 +21,7 @@ from optiframe.reliability.faulttree.formats.openpsa.names import (
     members_of,
     only_content,
 )
-from optiframe.reliability.faulttree.formats.openpsa.units import Units
+from optiframe.reliability.faulttree.formats.openpsa.units import Converted, Units, in_words
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import Event, Gate
 from optiframe.reliability.lifetimes import Fixed
@@ -34,11 +34,22 @@ class FaultTrees:
     def __init__(self, names: Names, units: Units, deviates: Deviates, numbers: Numbers) -> None:
         self.names, self.inliner, self.found = names, Inliner(names), Imported()
         self.laws: dict[Entry, list[Element]] = {}
-        self._units, self._parser, self.numbers = units, Parser(deviates), numbers
+        self.units, self._parser, self.numbers = units, Parser(deviates), numbers
 
     def expression(self, inlined: Element) -> Expression:
+        """Of a number that should have no unit."""
+        found, unit = self.with_its_unit(inlined)
+        if unit.power and found.element.tag != "float":
+            cause = (
+                f"its units do not cancel, so any bare time is taken to be in {in_words(unit.span)}"
+            )
+            self.units.say("not cancelled", inlined, cause)
+        return found
+
+    def with_its_unit(self, inlined: Element) -> tuple[Expression, Converted]:
         try:
-            return self._parser(self._units.converted(inlined))
+            converted = self.units.converted(inlined)
+            return self._parser(converted.element), converted
         except RecursionError:
             raise inlined.error("its parameters are nested too deeply") from None
 

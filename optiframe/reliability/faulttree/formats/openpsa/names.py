@@ -117,6 +117,10 @@ class Names:
         table[path] = table[entry.name] = entry
         return entry
 
+    @property
+    def parameter_units(self) -> dict[str, str]:
+        return {e.name: e.element.attributes.get("unit", "") for e in self._parameters.values()}
+
     def parameter(self, reference: Element, container: Container) -> Entry:
         return _in_scope(self._parameters, reference, container, "parameter")[0]
 

@@ -55,4 +55,5 @@ def read_openpsa(
     found.nodes.remarks += [*list(dict.fromkeys(names.remarks))[:3], *units.remarks]
     found.nodes.remarks += deviates.remarks
     found.uncertain = deviates.uncertain
+    found.own_parameters = names.parameter_units
     return found

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from optiframe.core.errors import Fault
 from optiframe.inputs.xml_file import Element
@@ -33,9 +34,18 @@ _POWERS = {
 }
 _BY_HAND = {_YEAR: (8760, 8766, 365, 365.25), _FIT: (1e9,)}
 _CLOCK = "system-mission-time"
+_ALIKE = ("parameter", "add", "sub", "neg", "abs", "min", "max", "mean", "ite")  # keep a unit
 
 
-def _in_words(span: float) -> str:
+class Converted(NamedTuple):
+    """Its unit is `span` hours to that `power`."""
+
+    element: Element
+    power: int = 0
+    span: float = 1.0
+
+
+def in_words(span: float) -> str:
     return {1.0: "hours", _YEAR: "years"}.get(span, f"units of {span:g} hours")
 
 
@@ -68,24 +78,25 @@ class Units:
                 spans.add(_UNITS[unit][0])
                 of_the_clock.update([_UNITS[unit][0]] if each.tag == _CLOCK else [])
             elif unit not in _TIMELESS:
-                self._say("unknown", each, f"Open-PSA has no unit '{unit}', so it is ignored")
+                self.say("unknown", each, f"Open-PSA has no unit '{unit}', so it is ignored")
         self._are_stated = bool(spans)
         known = mission_span or (of_the_clock.pop() if len(of_the_clock) == 1 else None)
         self._is_assumed = known is None
         self._mission = known or (_YEAR if spans == {_YEAR} else 1.0)
         self._marks, self._converted = cache(self._marks_in), cache(self._in_span)
+        self._power = cache(self._power_in)
 
     @property
     def remarks(self) -> list[str]:
         return list(map(str, self._remarks.values()))
 
-    def _say(self, kind: str, element: Element, cause: str) -> None:
+    def say(self, kind: str, element: Element, cause: str) -> None:
         self._remarks.setdefault(kind, element.fault(cause))
 
-    def converted(self, expression: Element) -> Element:
-        """One that does not read the mission time keeps its own unit, as a frequency should."""
+    def converted(self, expression: Element) -> Converted:
+        """One whose units do not cancel keeps its own, as a frequency should."""
         if not self._are_stated or not (marks := self._marks(expression)):
-            return expression
+            return Converted(expression)
         units = {_UNITS[each] for each in map(_unit, marks) if each in _UNITS}
         spans = {1.0 if span == _FIT else span for span, _ in units}
         span = spans.pop() if len(spans) == 1 else 1.0
@@ -93,21 +104,31 @@ class Units:
             span = _UNITS.get(_unit(clock), (self._mission,))[0]
         found = self._converted(expression, span)
         if found is not expression and (doubt := next(self._doubts(marks, units), None)):
-            self._say(doubt[1], doubt[0], f"{doubt[1]}, so no unit is converted for that event")
-            return expression
+            self.say(doubt[1], doubt[0], f"{doubt[1]}, so no unit is converted for that event")
+            return Converted(expression)
         if clock and units and self._is_assumed:
             cause = (
-                f"the mission time has no unit, so it is taken to be in {_in_words(self._mission)}"
+                f"the mission time has no unit, so it is taken to be in {in_words(self._mission)}"
                 "; say which with 'units: {mission_time: hours}', or years"
             )
-            self._say("mission", clock, cause)
+            self.say("mission", clock, cause)
         bare = [each for each, _ in _slots(marks) if not self._marks(each) and _number(each) != 0]
-        if found is not expression and not clock and len({power for _, power in units}) == 1:
-            bare.append(expression)
         if bare and (units or clock):
-            cause = f"rates and times that have no unit are taken to be in {_in_words(span)}"
-            self._say(cause, bare[0], cause)
-        return found
+            cause = f"rates and times that have no unit are taken to be in {in_words(span)}"
+            self.say(cause, bare[0], cause)
+        if not (power := self._power(expression)):
+            return Converted(found)
+        own = _YEAR if (_YEAR, -1 if power < 0 else 1) in units else span
+        return Converted(_scaled(found, (span / own) ** power), power, own)
+
+    def _power_in(self, element: Element) -> int:
+        """Of time, where a number with no unit has none."""
+        if element.tag == _CLOCK or _unit(element) in _UNITS:
+            return _UNITS.get(_unit(element), (0, 1))[1]
+        powers = list(map(self._power, element.children))
+        if element.tag in ("mul", "div") and powers:
+            return powers[0] + sum(powers[1:]) * (1 if element.tag == "mul" else -1)
+        return next(filter(None, powers), 0) if element.tag in _ALIKE or is_deviate(element) else 0
 
     def _doubts(
         self, marks: Iterable[Element], units: set[tuple[float, int]]
@@ -142,12 +163,14 @@ class Units:
             parts := [self._converted(each, span) for each in element.children]
         ) != element.children:
             element = replace(element, children=parts)
-        if own == span:
-            return element
-        factor = Element(
-            "float", {"value": repr((own / span) ** power)}, element.file, element.line
-        )
-        return Element("mul", {}, element.file, element.line, [factor, element])
+        return _scaled(element, (own / span) ** power)
+
+
+def _scaled(element: Element, factor: float) -> Element:
+    if factor == 1:
+        return element
+    number = Element("float", {"value": repr(factor)}, element.file, element.line)
+    return Element("mul", {}, element.file, element.line, [number, element])
 
 
 def _slots(marks: Iterable[Element]) -> Iterator[tuple[Element, int]]:
