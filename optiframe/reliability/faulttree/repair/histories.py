@@ -43,6 +43,7 @@ DOWNTIME, FAILURES, EVER, COST, PROBES = range(5)
 _TIME, _WEIGHT, _HAS_FAILED, _FORCED, _AGES = range(5)
 _END, _PAUSE = -1, -(2**30)
 _MOST_BRANCHES, _MOST_COPIES = 1024, 16
+_MOST_DRAWS = 1_000_000  # of a history, past which its waiting branches breed no more
 
 
 class Work(NamedTuple):
@@ -206,6 +207,7 @@ def _plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> bo
             dwell = min(dwell, laws.elements[element, DWELL])
     w.counts[2] += len(t.new) // 3  # for the guide's work
     is_open = not nodes.down[t.top] and w.counts[0] < _MOST_BRANCHES // 2
+    is_open &= w.counts[1] < _MOST_DRAWS or not w.counts[0]
     for element in range(len(t.new)):
         row, boost = laws.elements[element], 0.0
         is_rare = row[RATE] * min(dwell, laws.end - row[FROM]) * len(t.new) < 1

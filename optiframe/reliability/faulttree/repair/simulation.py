@@ -27,6 +27,7 @@ from optiframe.reliability.faulttree.repair.histories import (
 from optiframe.reliability.faulttree.repair.instants import common_period
 from optiframe.reliability.faulttree.repair.system import Element, System
 from optiframe.reliability.faulttree.repair.tables import (
+    AT_START,
     tables_of,
     typical_rate,
 )
@@ -140,7 +141,13 @@ class Simulation:
     def _guided(self, laws: Laws, wanted: Sequence[int]) -> Laws:
         """So that about one history in two scores, if that can be had."""
         rows, span = laws.elements, laws.end - laws.begin
-        down, frequency = (max(each, 1e-200) for each in expected_at_first(self._tables, laws))
+        # What fails only at the start has no rate, which would make a failure seem priceless.
+        first, tables = rows.copy(), self._tables
+        tossed = tables.jump_elements[tables.jump_times[:, 0] == AT_START]
+        tossed = tossed[rows[tossed, row.RATE] == 0]
+        first[tossed, row.RATE], first[tossed, row.DWELL] = 1 / laws.end, laws.end
+        expected = expected_at_first(tables, laws._replace(elements=first))
+        down, frequency = (max(each, 1e-200) for each in expected)
         longest = min(float(rows[:, row.DWELL].max()), laws.end)
         if COST in wanted:
             costs = np.array([each.upkeep.repair_cost for each in self._elements])

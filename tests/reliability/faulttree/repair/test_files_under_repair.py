@@ -168,3 +168,20 @@ def test_the_safety_function_is_proven_and_its_report_shows_the_bands(tmp_path):
     others = model.evaluate(model.sample(1000)).query("`blind.unavailability` <= 1e-2")
     front = results.front[names].to_numpy()
     assert (front <= others[names].to_numpy()[:, None] * (1 + 1e-9)).all(axis=2).any(axis=1).all()
+
+
+def test_a_top_that_needs_a_fixed_probability_is_simulated_in_proportion():
+    events = {
+        "worn": {"weibull": {"shape": 2, "scale": 2000}},
+        "pump": {"rate": 5e-4, "repair_time": 100},
+        "demand": {"probability": 0.02},
+    }
+    problem = {"kind": "fault_tree", "mission_time": 1000, "events": events, "top": "top"}
+
+    def first_failure(*inputs):
+        given = problem | {"gates": {"top": {"and": list(inputs)}}}
+        return optiframe.evaluate(given, metrics=["unreliability"]).metrics["unreliability"]
+
+    whole, alone = first_failure(*events), first_failure("worn", "pump")
+    error = math.hypot(whole.standard_error, 0.02 * alone.standard_error)
+    assert abs(whole.value - 0.02 * alone.value) < 4 * error < 0.2 * whole.value
