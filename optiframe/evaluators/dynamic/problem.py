@@ -8,12 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import permutations
 from typing import Literal
 
 import numpy as np
 
+from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError
 from optiframe.core.metrics import Estimate, Measurements, Metric, metric_called
 from optiframe.core.problem import Context
@@ -26,13 +27,15 @@ from optiframe.reliability.hybrid.model.diagnosis import PlantFault, catching_ra
 from optiframe.reliability.hybrid.monte_carlo.checks import Findings
 from optiframe.reliability.hybrid.monte_carlo.importance_map import Advice
 from optiframe.reliability.hybrid.monte_carlo.rounds import Abandoned, Plan, Simulation
+from optiframe.reliability.hybrid.process.integrator import Compiled
 from optiframe.reliability.hybrid.process.schedules import with_step_for_the_clock
 from optiframe.reliability.hybrid.process.windows import with_step_for_the_process
 from optiframe.reliability.hybrid.steering import with_blind_outcomes_flagged
 from optiframe.reliability.numerics.random_streams import stream_key
 
 _FEWEST_LOOKS, _MOST_LOOKS = 4_096, 32_768  # for schedules, as the histories can afford
-_FEWEST_FLIGHTS, _MOST_FLIGHTS = 6, 256  # likewise, for windows in the process
+_FEWEST_FLIGHTS, _MOST_FLIGHTS = 16, 256  # likewise, for windows in the process
+_FULL_SCAN = 32 * _MOST_FLIGHTS  # histories
 
 
 class DynamicFile(PlantFile):
@@ -117,19 +120,40 @@ class DynamicProblem(PlantProblem):
     def _simulation(
         self, plan: Plan, values: Mapping[str, float], key: np.uint64, stopped: Callable[[], bool]
     ) -> Simulation:
+        longest = self._dynamic.longest_step
+        if self.uncertain and not longest:
+            # One sample's scan is slight, so it goes on from a full one at the median inputs.
+            medians = {name: self._constants[name] for name in self.uncertain}
+            longest = self._step_at(tuple({**values, **medians}.items()))
+        m, p, starts = self._scanned(values, plan.histories, longest)
+        return Simulation(plan, m, p, starts, key, stopped)
+
+    @cached_property
+    def _step_at(self) -> Callable[[tuple[tuple[str, float], ...]], float | None]:
+        def step(values: tuple[tuple[str, float], ...]) -> float | None:
+            with suppress(InputError, ValueError):  # no sample need be at the medians
+                return self._scanned(dict(values), _FULL_SCAN, None)[0].longest_step
+            return None
+
+        return lru_cache(256)(step)
+
+    def _scanned(
+        self, values: Mapping[str, float], histories: int, longest: float | None
+    ) -> tuple[Compiled, Floats, tuple[Floats, Floats]]:
+        """The plant with a step that is short enough, its `p`, and its first states."""
         file = self._dynamic
-        m = self.plant.layout(values["mission_time"], file.tolerance, file.longest_step)
+        m = self.plant.layout(values["mission_time"], file.tolerance, longest)
         p = np.array(list(values.values()))
         starts, chances = self.plant.starts(m, values)
-        if self.plant.reads_the_clock and not file.longest_step:
-            looks = min(max(16 * plan.histories, _FEWEST_LOOKS), _MOST_LOOKS)
-            with catching_raised():  # it looks at states that a history may never reach
-                m = with_step_for_the_clock(m, p, starts[chances.argmax()], looks)
-        if self.description.parts.keys() & {"flow", "readings"} and not file.longest_step:
-            flights = min(max(plan.histories // 32, _FEWEST_FLIGHTS), _MOST_FLIGHTS)
-            with catching_raised():
-                m = with_step_for_the_process(m, p, starts[chances.argmax()], flights)
-        return Simulation(plan, m, p, (starts, chances), key, stopped)
+        if not file.longest_step:
+            with catching_raised():  # they look at states that a history may never reach
+                if self.plant.reads_the_clock:
+                    looks = min(max(16 * histories, _FEWEST_LOOKS), _MOST_LOOKS)
+                    m = with_step_for_the_clock(m, p, starts[chances.argmax()], looks)
+                if self.description.parts.keys() & {"flow", "readings"}:
+                    flights = min(max(histories // 32, _FEWEST_FLIGHTS), _MOST_FLIGHTS)
+                    m = with_step_for_the_process(m, p, starts[chances.argmax()], flights)
+        return m, p, (starts, chances)
 
     @cached_property
     def _advice(self) -> Advice | None:

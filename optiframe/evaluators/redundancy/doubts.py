@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from optiframe.core.errors import Fault
 from optiframe.inputs.spellings import look_alikes
+from optiframe.inputs.tables.odd_rows import looks_like_a_unit
 from optiframe.inputs.tables.reader import DataTable
 
 _NO_AMOUNTS = re.compile(
@@ -53,3 +54,16 @@ def doubts(
         if key in table.cells and table.unit(key) not in _PLAIN_UNITS:
             cause = f"is read as a plain probability over the mission, without '{table.unit(key)}'"
             yield table.fault(None, key, cause)
+    for key in table.cells:
+        texts = table.labels(key)
+        if re.search(r"(^|_)(units?|uom|basis)(_|$)", key) and any(map(_is_of_time, texts)):
+            cause = "is not read; give a unit in the heading of its column, as in 'rate (per year)'"
+            yield table.fault(None, key, cause)
+        if key in resources and len(signs := set(re.findall("[€$£¥]", "".join(texts)))) > 1:
+            yield table.fault(
+                None, key, f"mixes {' and '.join(sorted(signs))}, which are not converted"
+            )
+
+
+def _is_of_time(text: str) -> bool:
+    return looks_like_a_unit(text) and text not in ("-", "–")

@@ -1,9 +1,11 @@
-"""Which of the user's own modules a model uses, where the calling program imported them first."""
+"""The modules and data that a model's source names, where no watching would see them read."""
 
 from __future__ import annotations
 
 import ast
+import glob
 import importlib.util
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -11,8 +13,11 @@ from pathlib import Path
 from types import ModuleType
 
 from optiframe.core.errors import Fault, InputError
-from optiframe.inputs.file_tracking import depend_on, is_users_file
+from optiframe.inputs.file_tracking import depend_on, is_users_file, note_read
 
+#: Libraries read these without Python's `open`, and those of `_NATIVE_READERS` read text so too.
+_BINARY, _TEXT = "parquet|feather|arrow|h5|hdf5|nc|duckdb|db|sqlite3?", "csv|tsv|json"
+_NATIVE_READERS = re.compile(r"\b(pyarrow|polars|duckdb)\b")
 #: By file, a module's spec, which a reload replaces, and its source when it was first met.
 _met: dict[str, tuple[object, bytes]] = {}
 
@@ -22,6 +27,15 @@ def source_of(module: object) -> str | None:
     file = getattr(module, "__dict__", {}).get("__file__")
     is_own = isinstance(file, str) and is_users_file(file) and "-packages" not in file
     return file if is_own else None
+
+
+def note_named_data(source: str, folder: Path) -> None:
+    suffixes = f"{_BINARY}|{_TEXT}" if _NATIVE_READERS.search(source) else _BINARY
+    for name in re.findall(rf"""([^"'\n\0]{{1,200}}\.(?:{suffixes}))["']""", source):
+        note_read(folder / name.lstrip("/"))
+        note_read(Path(name))
+        for each in folder.glob(f"*/{glob.escape(Path(name).name)}"):  # a path in two parts
+            note_read(each)
 
 
 def imported_by(source: str | bytes, package: str | None = None) -> Iterator[ModuleType]:
@@ -56,4 +70,5 @@ def depend_on_modules(modules: Iterable[object]) -> None:
         if _met[file][1] != source:
             cause = "has changed since this program imported it; reload it, or start Python again"
             raise InputError(Fault(cause, file))
+        note_named_data(source.decode(errors="replace"), Path(file).parent)
         pending += imported_by(source, getattr(spec, "parent", None))

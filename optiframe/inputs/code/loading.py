@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import glob
 import hashlib
 import importlib
 import linecache
 import os
-import re
 import sys
 import traceback
 from collections import Counter
@@ -19,15 +17,11 @@ from types import ModuleType
 from typing import Any
 
 from optiframe.core.errors import Fault, InputError, unknown
-from optiframe.inputs.code.imports import depend_on_modules, imported_by, source_of
-from optiframe.inputs.file_tracking import depend_on, is_users_file, note_read, track_folder
+from optiframe.inputs.code.imports import depend_on_modules, imported_by, note_named_data, source_of
+from optiframe.inputs.file_tracking import depend_on, is_users_file, track_folder
 from optiframe.inputs.limits import YAML_BYTES
 from optiframe.inputs.text import read_text
 
-#: Libraries read these without Python's `open`, so they are known only by being named.
-_BINARY_DATA = re.compile(
-    r"""([^"'\n\0]{1,200}\.(?:parquet|feather|arrow|h5|hdf5|nc|duckdb|db|sqlite3?))["']"""
-)
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -89,11 +83,7 @@ def _load_file(given: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     linecache.checkcache(str(path))
-    for name in _BINARY_DATA.findall(text):
-        note_read(path.parent / name.lstrip("/"))
-        note_read(Path(name))
-        for each in path.parent.glob(f"*/{glob.escape(Path(name).name)}"):  # a path in two parts
-            note_read(each)
+    note_named_data(text, path.parent)
     try:
         with surroundings_of(path, afresh=True):
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))
@@ -129,9 +119,13 @@ def surroundings_of(file: Path, *, afresh: bool = False) -> Iterator[None]:
                 own.paths.append(added)
         if len(sys.modules) != count:
             own.borrowed |= _users_packages(list(sys.modules)[count:])
-        for module in _imported_from(own).values() if len(sys.modules) != count else ():
-            if source := getattr(module, "__file__", None):
+            modules = _imported_from(own).values()
+            for source in filter(None, (getattr(each, "__file__", None) for each in modules)):
                 depend_on(Path(source))
+                if source.endswith(".py") and Path(source).is_file():
+                    text = Path(source).read_text(encoding="utf-8", errors="replace")
+                    note_named_data(text, Path(source).parent)
+                    note_named_data(text, file.parent)
 
 
 def _users_packages(names: list[str]) -> set[str]:

@@ -21,10 +21,11 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _TOTAL = re.compile(
-    r"(.*\W)?((grand |sub-? ?)?total[es]?|sum(me|a|ma)?|somme|gesamt(summe)?|"
+    r"(.*\W)?((grand |sub-? ?)?total[es]?|overall|sum(me|a|ma)?|somme|gesamt(summe)?|"
     r"totaal|итого|合計|合计|总计|Σ)(\W.*)?",
     re.IGNORECASE,
 )
+_WHOLE = re.compile(r"(.*\W)?(system|all|plant|whole|combined|series|result)(\W.*)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(average|mean|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
 _EVIDENCE_ROWS, _MOST_CLOSING_ROWS = 200, 6
 
@@ -40,8 +41,7 @@ def looks_like_a_unit(cell: Any) -> bool:
 def units_in(rows: Sequence[Row], labels: Collection[int]) -> list[str] | None:
     """If the first row gives units, each column's. `labels` are the columns that name a row."""
     first = [narrow(str(cell)).strip() for cell in rows[0]]
-    units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", each).strip() for each in first]
-    units = ["" if _NO_UNIT.fullmatch(each) else each for each in units]
+    units = list(map(_unit_of, first))
     if len(rows) < 2 or any(map(looks_numeric, rows[0])) or any(map(cause_of, rows[0])):
         return None
     are_given = [
@@ -54,6 +54,21 @@ def units_in(rows: Sequence[Row], labels: Collection[int]) -> list[str] | None:
     else:  # a log, whose rows are named by their times
         is_unnamed = not re.search(r"\d", first[0])
     return units if is_unnamed and (any(are_given) or not are_given) else None
+
+
+def units_above(rows: Sequence[Row], width: int) -> list[str]:
+    """For each column, the nearest unit in those rows above the header, if there is one."""
+    found = [""] * width
+    for row in rows:
+        for column, cell in enumerate(row[:width]):
+            if column and looks_like_a_unit(cell):
+                found[column] = _unit_of(narrow(str(cell)).strip())
+    return found
+
+
+def _unit_of(cell: str) -> str:
+    unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell).strip()
+    return "" if _NO_UNIT.fullmatch(unit) else unit
 
 
 def totals_in(rows: Sequence[Row], labels: Sequence[int]) -> Iterator[tuple[int, bool, str]]:
@@ -79,8 +94,14 @@ def totals_in(rows: Sequence[Row], labels: Sequence[int]) -> Iterator[tuple[int,
             )
         else:
             items.append(row)
-            if said and len(said[0].split()) == 1:
+            if said:
                 yield index, False, f"'{said[0]}' does not add up, so it is read as data"
+            elif (
+                index == len(rows) - 1
+                and any(map(_WHOLE.fullmatch, names))
+                and _adds_up(items[:-1], row, labels)
+            ):
+                yield index, False, "this last row adds up like a total, but is read as data"
 
 
 def _adds_up(items: Sequence[Row], total: Row, labels: Collection[int]) -> bool:

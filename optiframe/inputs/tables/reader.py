@@ -27,6 +27,7 @@ from optiframe.inputs.tables.sheets import Sheet, read_sheets
 _HEADER_SEARCH = 200
 _EVIDENCE_ROWS = 5_000
 _MOST_FAULTS = 10
+_UNIT_ROWS = 3  # above the header
 
 
 def column_key(heading: str) -> str:
@@ -258,7 +259,7 @@ def _table(
         raise InputError(
             Fault(f"the column '{twice[0]}' is given twice", path, sheet.lines[header])
         )
-    sheet.fill_merged(header + 1)
+    sheet.fill_merged(header, odd_rows.looks_like_a_unit)
     rows, lines = [], []
     for row, line in zip(
         islice(sheet.rows, header + 1, None), islice(sheet.lines, header + 1, None), strict=True
@@ -282,10 +283,9 @@ def _table(
                 raise InputError(Fault(cause, path, lines[0], f"column {key}"))
             units[key] = units[key] or unit
         del rows[0], lines[0]
-    above = sheet.rows[header - 1] if header and labels else []
-    if rows and above and (given := odd_rows.units_in([above, *rows], labels)):
-        for key, unit, cell in zip(keys, given, above, strict=False):
-            units[key] = units[key] or unit * odd_rows.looks_like_a_unit(cell)
+    above = sheet.rows[max(header - _UNIT_ROWS, 0) : header] if labels else []
+    for key, unit in zip(keys, odd_rows.units_above(above, len(keys)), strict=True):
+        units[key] = units[key] or unit
     units = {key: "%" if re.fullmatch("per ?cent", u.lower()) else u for key, u in units.items()}
     for index, is_a_total, doubt in list(odd_rows.totals_in(rows, labels))[::-1]:
         if doubt:

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -34,17 +34,16 @@ class Sheet:
     delimiter: str = ""
     merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
 
-    def fill_merged(self, first_row: int) -> None:
-        """From that row on, a merged cell's value goes to each of its rows, and a number to each
-        of its columns too."""
+    def fill_merged(self, header: int, is_unit: Callable[[Any], bool]) -> None:
+        """Under the header, a merged cell's value goes to each of its rows. A number, and a unit
+        anywhere, goes to each of its columns."""
         for (top, left), (bottom, right) in self.merged:
-            if first_row <= top < len(self.rows) and left < len(self.rows[top]):
-                value = self.rows[top][left]
-                for row in self.rows[top : bottom + 1]:
-                    for column in range(
-                        left, min(left if isinstance(value, str) else right, len(row) - 1) + 1
-                    ):
-                        row[column] = value
+            if top == header or top >= len(self.rows) or left >= len(self.rows[top]):
+                continue
+            value = self.rows[top][left]
+            last = right if is_unit(value) or not isinstance(value, str) else left
+            for row in self.rows[top : bottom + 1 if top > header else top + 1]:
+                row[left : last + 1] = [value] * len(row[left : last + 1])
 
 
 def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:

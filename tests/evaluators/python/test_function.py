@@ -193,13 +193,15 @@ def test_models_in_one_folder_keep_the_paths_that_they_add_when_called(write):
     assert [each.evaluate([{}])["cost"][0] for each in models * 2] == [1, 2, 1, 2]
 
 
-def test_a_parquet_file_that_a_model_names_is_one_of_its_files(write, tmp_path):
+@pytest.mark.parametrize("holder", ["model", "costing"])
+def test_a_parquet_file_that_a_model_names_is_one_of_its_files(write, tmp_path, holder):
     import pandas as pd
 
     pd.DataFrame({"cost": [1.0]}).to_parquet(tmp_path / "costs.parquet")
     code = "import pathlib, pyarrow.parquet as pq\nHERE = pathlib.Path(__file__).parent\n"
     code += "def f(): return {'cost': pq.read_table(HERE / 'costs.parquet')['cost'][0].as_py()}"
-    write("model.py", code)
+    write(f"{holder}.py", code)
+    write("model.py", code if holder == "model" else "from costing import f")
     study = {"problem": str(write("p.yaml", "function: model.py:f")), "minimise": "cost"}
     optiframe.run(study, out=tmp_path / "out")
     pd.DataFrame({"cost": [1.0, 2.0]}).to_parquet(tmp_path / "costs.parquet")

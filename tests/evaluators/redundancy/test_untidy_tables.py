@@ -32,7 +32,7 @@ def problem(path):
         "ｓｕｂｓｙｓｔｅｍ,type,rate（ＦＩＴ）,cost【EUR】\npump,A,１０００,２\nvalve,A,５００．０,３\n",
         HEADER + ROWS + "Total,,1500,5\n",
         HEADER + ROWS + ",Sum:,1500,5\n",
-        ",,FIT,\nsubsystem,type,rate,cost\n" + ROWS,
+        "Parts,,FIT,\n\nsubsystem,type,rate,cost\n" + ROWS,
         HEADER.replace("FIT", "×10⁻⁹/h") + ROWS + "〃,B,1,9\n,Subtotal,,12\n",
         HEADER + ROWS + ",,,5\n",
         HEADER + "pump,A,1000,2\npump total,,,2\nvalve,A,500,3\nGrand total,,,5\n",
@@ -48,6 +48,7 @@ def test_each_form_gives_the_clean_result(write, text):
     ("row", "remark", "subsystems"),
     [
         ("oil,Total,1,7", "read as data", 3),
+        ("System,All,1500,5", "like a total", 3),
         ("Total,2,1500,5", "left out", 2),
         ("System,Total,,5", "left out", 2),
     ],
@@ -111,4 +112,20 @@ def test_no_cell_without_a_value_takes_a_default(tmp_path, cell, cause):
 def test_an_error_is_no_label_in_csv(write):
     assert "'#REF!' is a spreadsheet's error" in refusal(
         unreliability, problem(write("a.csv", HEADER + ROWS + "#REF!,B,1,1"))
+    )
+
+
+def test_a_column_of_units_draws_a_warning(write):
+    with pytest.warns(OptiframeWarning, match="column rate unit: is not read"):
+        unreliability(problem(write("a.csv", "subsystem,type,rate,rate unit\npump,A,1e-5,1/yr")))
+
+
+def test_a_merged_unit_holds_for_each_of_its_columns(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (["subsystem", "type", "mttr", "mtbf"], [None, None, "days"], ["pump", "A", 1, 1e3]):
+        workbook.active.append(row)
+    workbook.active.merge_cells("C2:D2")
+    workbook.save(tmp_path / "a.xlsx")
+    assert unreliability(problem(tmp_path / "a.xlsx")).value == close(
+        -math.expm1(-1e4 / 24e3), 1e-6
     )

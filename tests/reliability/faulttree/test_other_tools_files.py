@@ -100,6 +100,20 @@ def test_a_dormancy_that_belies_its_gate_warns(write):
             2e-3,
             "by hand",
         ),
+        (
+            f"<add>{RATE}{numbers(0.1)}</add>{HOURS}",
+            parameter(numbers(876), "years-1"),
+            "",
+            0.4,
+            "no unit are taken",
+        ),
+        (
+            f"<sqrt><pow>{RATE}{numbers(2)}</pow></sqrt>{HOURS}",
+            parameter(numbers(876), "years-1"),
+            "",
+            0.2,
+            "",
+        ),
         (RATE + HOURS, parameter(numbers(0.1), "years"), "", 0.2, "not that of a rate"),
     ],
 )

@@ -346,3 +346,23 @@ def test_a_plant_is_compiled_again_when_a_constant_has_changed():
         assert is_right(
             solved(plant, histories={"final": 64})["lost"], -math.expm1(-100 * usual), 0.06
         )
+
+
+def test_a_narrow_range_is_seen_in_each_sample_of_an_uncertain_input():
+    plant = Plant(components={"a": Part.UP}, process={"speed": 0.0})
+
+    @plant.flow
+    def flow(t, x, s, p, dx):
+        dx.speed = p.ramp * (s.a == Part.DOWN)
+
+    @plant.rates
+    def rates(t, x, s, p, rate):
+        rate.a_down = 1e-4
+
+    @plant.outcome
+    def lost(t, x, s, p):
+        return 0.5 < x.speed < 0.7
+
+    keys = {"uncertain": {"ramp": [1, 1.5]}, "samples": {"final": 32}, "histories": {"final": 16}}
+    found = solved(plant, **keys)["lost"]
+    assert abs(found.value / -math.expm1(-1e-4 * (100 - math.log(1.5))) - 1) < 0.02

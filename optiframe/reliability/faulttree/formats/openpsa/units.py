@@ -35,13 +35,14 @@ _POWERS = {
 _BY_HAND = {_YEAR: (8760, 8766, 365, 365.25), _FIT: (1e9,)}
 _CLOCK = "system-mission-time"
 _ALIKE = ("parameter", "add", "sub", "neg", "abs", "min", "max", "mean", "ite")  # keep a unit
+_COMPARISONS = ("eq", "df", "lt", "gt", "leq", "geq")
 
 
 class Converted(NamedTuple):
     """Its unit is `span` hours to that `power`."""
 
     element: Element
-    power: int = 0
+    power: float = 0
     span: float = 1.0
 
 
@@ -84,7 +85,7 @@ class Units:
         self._is_assumed = known is None
         self._mission = known or (_YEAR if spans == {_YEAR} else 1.0)
         self._marks, self._converted = cache(self._marks_in), cache(self._in_span)
-        self._power = cache(self._power_in)
+        self._power, self._mismatch = cache(self._power_in), cache(self._mismatch_in)
 
     @property
     def remarks(self) -> list[str]:
@@ -113,6 +114,7 @@ class Units:
             )
             self.say("mission", clock, cause)
         bare = [each for each, _ in _slots(marks) if not self._marks(each) and _number(each) != 0]
+        bare += filter(None, [self._mismatch(expression)] if units else [])
         if bare and (units or clock):
             cause = f"rates and times that have no unit are taken to be in {in_words(span)}"
             self.say(cause, bare[0], cause)
@@ -121,13 +123,35 @@ class Units:
         own = _YEAR if (_YEAR, -1 if power < 0 else 1) in units else span
         return Converted(_scaled(found, (span / own) ** power), power, own)
 
-    def _power_in(self, element: Element) -> int:
+    def _mismatch_in(self, element: Element) -> Element | None:
+        """A sum or comparison of unlike units, or a function of something that has one."""
+        parts = element.children[element.tag == "ite" :]
+        powers = {self._power(each) for each in parts if _number(each) != 0}
+        if element.tag in (*_ALIKE, *_COMPARISONS):
+            is_odd = len(powers) > 1
+        else:
+            is_law = (element.tag, len(parts)) in _POWERS
+            takes_any = (
+                element.tag in ("mul", "div", "pow", "sqrt") or is_law or is_deviate(element)
+            )
+            is_odd = any(powers) and not takes_any
+        for each, power in _slots([element]):
+            is_odd |= bool(self._marks(each)) and self._power(each) != power
+        return (
+            element if is_odd else next(filter(None, map(self._mismatch, element.children)), None)
+        )
+
+    def _power_in(self, element: Element) -> float:
         """Of time, where a number with no unit has none."""
         if element.tag == _CLOCK or _unit(element) in _UNITS:
             return _UNITS.get(_unit(element), (0, 1))[1]
         powers = list(map(self._power, element.children))
         if element.tag in ("mul", "div") and powers:
             return powers[0] + sum(powers[1:]) * (1 if element.tag == "mul" else -1)
+        if element.tag in ("pow", "sqrt") and powers:
+            return powers[0] * (
+                0.5 if element.tag == "sqrt" else _number(element.children[-1]) or 1
+            )
         return next(filter(None, powers), 0) if element.tag in _ALIKE or is_deviate(element) else 0
 
     def _doubts(
