@@ -38,7 +38,7 @@ def _read(unit: str, *, is_rate: bool) -> tuple[float, str]:
     text = re.sub(r"10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)", lambda m: f"10^{m[1].translate(_LOWERED)}", text)
     text = re.sub(r"/ ?mh$", "/1e6 h", text)
     text = re.sub(r"10\^", "1e", text).replace("million", "1e6").rstrip(".")
-    text = re.sub(r"^[x×]? ?1e-0*(\d+) ?(?:/|per) ?", r"per 1e\1 ", text)
+    text = re.sub(r"^[x×]? ?(?:1?e|10)-0*(\d+) ?(?:/|per) ?", r"per 1e\1 ", text)
     text = re.sub(r"^(\w+)(\^?-1|⁻¹)$", r"/\1", text)
     if not (found := (_RATE if is_rate else _TIME).fullmatch(text)):
         like = "1/h, per year, per 1e6 h or FIT" if is_rate else "h, years or cycles"

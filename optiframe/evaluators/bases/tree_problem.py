@@ -27,6 +27,7 @@ from optiframe.evaluators.bases.rows import seed_of
 from optiframe.evaluators.bases.upkeep_section import CrewSection, Maintenance, MissionTime
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
+from optiframe.inputs.time_units import hours_in
 from optiframe.reliability.faulttree.analysis import importance_measures
 from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
 from optiframe.reliability.faulttree.formats.openpsa.writing import write_openpsa
@@ -238,6 +239,12 @@ class TreeProblem(Problem):
         except ValueError as error:
             raise InputError(Fault(str(error), path)) from None
         path.write_text(text, encoding="utf-8")
+        if hours_in(unit := self.time_unit) not in (None, 1) and self.mission_time:
+            cause = (
+                f"the file states no unit; its rates and times are in {unit}, so solve it with a "
+                f"mission time of {self.mission_time:g}"
+            )
+            warnings.warn(str(Fault(cause, path)), OptiframeWarning, stacklevel=2)
         if not self.is_repaired and order_may_matter(tree):
             with suppress(Unsolvable):
                 found = with_order_checked(tree, self.mission_time, self.settings(0, final=False))

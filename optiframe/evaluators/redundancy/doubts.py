@@ -18,6 +18,11 @@ _NO_AMOUNTS = re.compile(
     r"required|k_of_n|[km]oon|voting|vote|repair|ti|t1|period|share|factor|ratio|rating|flow|duty|mdt|b10d?)\.?(_|$)"
 )
 _AMOUNTS = re.compile(r"cost|price|weight|mass|volume")
+_TIMED = ("rate", "mtbf", "scale", "mttr", "repair_time", "test_interval")
+_UNIT_OF_TIME = re.compile(
+    r"\b(years?|yrs?|months?|weeks?|days?|hours?|hrs?|minutes|fits?|fpmh)\b|/ ?[hay]\b",
+    re.IGNORECASE,
+)
 _PLAIN_UNITS = ("", "%", "-", "–", "1", "0-1", "0–1", "0..1")
 
 
@@ -54,6 +59,11 @@ def doubts(
         if key in table.cells and table.unit(key) not in _PLAIN_UNITS:
             cause = f"is read as a plain probability over the mission, without '{table.unit(key)}'"
             yield table.fault(None, key, cause)
+    bare = [key for key in known if key in _TIMED and key in table.cells and not table.unit(key)]
+    for where, text in (("a title", table.titles), ("a number format", table.sheet.formats)):
+        if bare and (unit := _UNIT_OF_TIME.search(text)):
+            cause = f"has no unit, and '{unit[0]}' in {where} is not read; give it in the heading"
+            yield table.fault(None, bare[0], cause)
     for key in table.cells:
         texts = table.labels(key)
         if re.search(r"(^|_)(units?|uom|basis)(_|$)", key) and any(map(_is_of_time, texts)):

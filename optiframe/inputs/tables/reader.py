@@ -39,7 +39,8 @@ def column_key(heading: str) -> str:
 
 @dataclass(frozen=True)
 class DataTable:
-    """Columns by `column_key`. `lines` gives each row's line, or its row in a workbook."""
+    """Columns by `column_key`. `lines` gives each row's line, or its row in a workbook. `titles`
+    is the text above the header."""
 
     path: Path
     sheet: Sheet
@@ -48,6 +49,7 @@ class DataTable:
     lines: list[int]
     decimal: str | None
     units: dict[str, str]
+    titles: str
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -303,4 +305,5 @@ def _table(
     cells: dict[str, Sequence[Any]] = {
         key: column for key, column in zip(keys, columns, strict=False) if key
     }
-    return DataTable(path, sheet, headings, cells, lines, decimal, units)
+    titles = " ".join(_text(cell) for row in sheet.rows[:header] for cell in row)
+    return DataTable(path, sheet, headings, cells, lines, decimal, units, titles)

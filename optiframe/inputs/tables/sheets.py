@@ -33,6 +33,7 @@ class Sheet:
     name: str = ""
     delimiter: str = ""
     merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
+    formats: str = ""  # the words that a workbook's number formats show beside their numbers
 
     def fill_merged(self, header: int, is_unit: Callable[[Any], bool]) -> None:
         """Under the header, a merged cell's value goes to each of its rows. A number, and a unit
@@ -120,6 +121,7 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
         ]
         sheets = {name: workbook.get_sheet_by_name(name) for name in names}
         cells = {name: each.to_python(skip_empty_area=False) for name, each in sheets.items()}
+        formats = _words_in_formats(archive) if archive else ""
         for name, row, column, cell in error_cells(archive) if archive else ():
             rows = cells.get(name, [])
             rows += [[] for _ in range(row + 1 - len(rows))]
@@ -133,9 +135,21 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
     except Exception as error:
         raise InputError(Fault(f"cannot be read as a workbook: {error}", path)) from None
     return [
-        Sheet(rows, range(1, len(rows) + 1), name, merged=sheets[name].merged_cell_ranges or ())
+        Sheet(
+            rows,
+            range(1, len(rows) + 1),
+            name,
+            merged=sheets[name].merged_cell_ranges or (),
+            formats=formats,
+        )
         for name, rows in cells.items()
     ]
+
+
+def _words_in_formats(archive: zipfile.ZipFile) -> str:
+    styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+    codes = re.findall(r'formatCode="([^"]*)"', styles.decode(errors="replace"))
+    return " ".join(re.findall("&quot;(.*?)&quot;", " ".join(codes)))
 
 
 def _has_gaps(sheets: Iterable[list[list[Any]]]) -> bool:

@@ -129,3 +129,18 @@ def test_a_merged_unit_holds_for_each_of_its_columns(tmp_path):
     assert unreliability(problem(tmp_path / "a.xlsx")).value == close(
         -math.expm1(-1e4 / 24e3), 1e-6
     )
+
+
+@pytest.mark.parametrize("where", ["title", "number format"])
+def test_a_unit_that_is_not_read_draws_a_warning(tmp_path, where):
+    workbook = openpyxl.Workbook()
+    for row in (
+        ["Lives in years" * (where == "title")],
+        ["subsystem", "type", "mtbf"],
+        ["pump", "A", 5],
+    ):
+        workbook.active.append(row)
+    workbook.active["C3"].number_format = "0" if where == "title" else '0 "years"'
+    workbook.save(tmp_path / "a.xlsx")
+    with pytest.warns(OptiframeWarning, match=f"'years' in a {where} is not read"):
+        unreliability(problem(tmp_path / "a.xlsx"))

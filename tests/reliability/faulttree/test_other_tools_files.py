@@ -267,3 +267,9 @@ def test_too_many_copies_are_refused_before_any_is_made():
     assert "limit of 1,000,000" in refusal(
         optiframe.check, CASES / "running" / "too_many_copies.yaml"
     )
+
+
+def test_a_tree_in_years_is_written_with_a_warning(tmp_path):
+    problem = {"kind": "fault_tree", "top": "a", "events": {"a": {"rate": 0.1}}, "mission_time": 2}
+    with pytest.warns(OptiframeWarning, match="are in years"):
+        optiframe.evaluate(problem | {"units": {"mission_time": "years"}}, write=tmp_path / "a.xml")
