@@ -70,20 +70,32 @@ class FileTracker:
         self._began = time.time()
         self._read: set[str] = set()
         self._written: set[str] = set()
+        self._editable: dict[str, int] = {}
         self.listed: set[Path] = set()
 
     def opened(self, name: str, flags: int) -> None:
-        (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read).add(name)
+        if flags & os.O_RDWR and not flags & (
+            os.O_CREAT | os.O_TRUNC
+        ):  # as "r+", which may only read
+            with suppress(OSError):
+                self._editable.setdefault(name, Path(name).stat().st_mtime_ns)
+            self._read.add(name)
+        else:
+            (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read).add(name)
+
+    def _all_written(self) -> set[str]:
+        stamps = ((n, Path(n).exists() and Path(n).stat().st_mtime_ns) for n in self._editable)
+        return self._written | {name for name, now in stamps if now != self._editable[name]}
 
     @property
     def activity(self) -> set[str]:
         """A cheap way to tell whether anything new was opened."""
         known = set(map(str, self.declared | self.listed))
-        return self._read | {f">{name}" for name in self._written} | known
+        return self._read | {f">{name}" for name in self._all_written()} | known
 
     @property
     def outputs(self) -> set[Path]:
-        return {Path(name).resolve() for name in self._written}
+        return {Path(name).resolve() for name in self._all_written()}
 
     @property
     def inputs(self) -> set[Path]:

@@ -112,6 +112,7 @@ def test_a_file_added_to_a_folder_that_a_model_lists_is_a_change(write, tmp_path
     [
         ("open(HERE / 'current.txt').read()", "link"),
         ("open(HERE / 'extra.txt').read() if EXTRA else 1", "extra.txt"),
+        ("open(HERE / 'v1.txt', 'r+').read()", "v1.txt"),
         ("len(list(HERE.glob('v[0-9].txt')))", "v3.txt"),
         ("sum(len(files) for _, _, files in os.walk(HERE / 'parts'))", "parts/new/a.txt"),
     ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _LEAST_HITS = 16
 _FEW_INPUTS, _ROUGH = 6, 0.1
 _MOST_CLIFFS, _DWARFING, _NEGLIGIBLE = 3, 30, 1e-5
 _PILOT_STREAMS = 2**24
+_EXTREME, _MOST_CORNERS = 7.0, 4  # a standard normal score
 
 
 @dataclass(frozen=True)
@@ -126,11 +128,42 @@ class _Tails:
 
     def _needs_pilot(self, plain: Samples) -> bool:
         """Where each sample is a simulation, a pilot is dear and odd samples are mostly its noise.
-        Then only a statistic of the study's that has few samples in its tail calls for one."""
+        Then only a statistic of the study's that has few samples in its tail calls for one, or a
+        cliff at the end of a range."""
         if not any(each.any() for each in plain.errors.values()):
             return True
         values = {name: each[0] for name, each in plain.values.items()}
-        return bool(self._targets(self._statistics, values, np.ones(self._count)))
+        has_few = self._targets(self._statistics, values, np.ones(self._count))
+        return bool(has_few or len(self._far_beyond(values)[0]))
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Samples]:
+        """Each input alone far out on either side, and all of them together at their worst."""
+        axes = _EXTREME * np.vstack([np.eye(self._inputs), -np.eye(self._inputs)])
+        ends = self._at(axes, common_numbers=True)
+        slopes = (np.subtract(*each.reshape(2, -1)) for each in ends.values.values())
+        corners = np.unique(
+            [np.zeros(self._inputs), *map(np.sign, map(np.nan_to_num, slopes))], axis=0
+        )
+        corners = corners[np.count_nonzero(corners, axis=1) > 1][:_MOST_CORNERS]
+        if not len(corners):
+            return axes, ends
+        corners = np.vstack([corners, -corners])
+        corners *= _EXTREME / np.linalg.norm(corners, axis=1, keepdims=True)
+        more = _by_name(self._at(corners, common_numbers=True), list(ends.values), len(corners))
+        values = {name: np.append(each, more[name])[None] for name, each in ends.values.items()}
+        return np.vstack([axes, corners]), Samples(values)
+
+    def _far_beyond(self, seen: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
+        """Those of the extremes at which some metric dwarfs all that has been `seen` of it."""
+        if self._inputs > self._count // 4:
+            return np.empty((0, self._inputs)), {name: np.empty(0) for name in seen}
+        points, samples = self._extremes
+        values, is_far = _by_name(samples, list(seen), len(points)), np.zeros(len(points), bool)
+        for name, each in seen.items():
+            if len(known := each[np.isfinite(each)]):
+                is_far |= np.abs(values[name] - np.median(known)) > _DWARFING * np.ptp(known)
+        return points[is_far], {name: each[is_far] for name, each in values.items()}
 
     def _at(self, points: Floats, *, common_numbers: bool = False) -> Samples:
         streams = _PILOT_STREAMS + np.arange(len(points)) * (not common_numbers)
@@ -144,9 +177,12 @@ class _Tails:
     def _by_importance(self) -> Measurements | None:
         law = Mixture.widened(self._inputs, _PILOT_WIDTHS)
         points = law.draw(self._rng, [self._pilot_size])
-        pilot, weights = self._at(points), law.weights(points)
-        names = list(pilot.values)
+        names = list((pilot := self._at(points)).values)
         values = _by_name(pilot, names, len(points))
+        far, more = self._far_beyond(values)
+        points = np.vstack([points, far])
+        values = {name: np.append(values[name], more[name]) for name in names}
+        weights = law.weights(points)
         targets = self._targets(wanted_statistics(pilot, self._statistics), values, weights)
         means = {each: float((weights * each.sizes(values)).mean()) for each in targets}
         enough = _LEAST_HITS * max(self._inputs // 2, 1)  # for each of the ways that it may happen

@@ -151,3 +151,21 @@ def test_a_model_that_fails_for_likely_inputs_still_fails():
     problem = {"function": lambda load: {"y": math.sqrt(load - 90)}, "uncertain": LOAD}
     with pytest.raises(optiframe.OptiframeError, match="at load = "):
         optiframe.evaluate(problem | {"samples": 8})
+
+
+@pytest.mark.parametrize(
+    ("law", "beyond"),
+    [
+        ({"triangular": [20, 50, 101]}, 1 / (81 * 51)),
+        ({"normal": {"mean": 60, "sd": 8}}, 2.8665e-7),
+    ],
+)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_cliff_at_the_end_of_a_range_reaches_a_simulated_mean(law, beyond, seed):
+    def model(load, seed):
+        usual = 1e-7 * (1 + 0.01 * np.random.default_rng(seed).normal())
+        return {"risk": 1.0 if load > 100 else usual, "risk_se": 1e-9}
+
+    problem = {"function": model, "uncertain": {"load": law}, "samples": {"final": 64}}
+    found = optiframe.evaluate(problem, seed=seed).metrics["risk"]
+    assert abs(found.value - beyond - 1e-7) < 4 * found.standard_error < 2 * beyond
