@@ -34,6 +34,7 @@ from optiframe.reliability.numerics.kernels import kernel, lean_subroutine
 from optiframe.reliability.numerics.random_streams import scramble, stream_key, uniform
 
 _SHORTEST = 1 / 40_000  # of the mission
+_OVERSHOOT = 1e-9  # of the mission: a step ends a little beyond the crossing that ends it
 _MARKED = 300.0  # times the tolerance
 _MOST_TRANSITIONS = 4
 _LOOKS, _LOOKS_AT_FIRST = 12, 96  # in a step; the first flight makes no transition
@@ -107,8 +108,9 @@ def _has_missed(
 ) -> bool:
     """Whether the plant, somewhere within the last step, differs from what the step took it for."""
     h, found = w.span[1], w.slopes[3]
-    for look in range(looks):
-        share = (z[TIME] - w.span[0]) / h * (look + offset) / looks * (1 - 1e-6)
+    flown = z[TIME] - w.span[0] - _OVERSHOOT * m.mission_time
+    for look in range(looks if flown > 0 else 0):
+        share = flown / h * (look + offset) / looks * (1 - 1e-6)
         t = interpolate(m, w, z, p, share)
         for index in range(len(m.triggers)):
             holds = ask(m.triggers[index, CONDITION], t, w.point[1:], z[m.states_at :], p) > 0
