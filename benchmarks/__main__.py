@@ -11,6 +11,8 @@ NAMES = (
     "proofs",
     "repair",
     "optimisers",
+    "large_budgets",
+    "small_budgets",
     "dynamic",
     "cooler",
     "networks",

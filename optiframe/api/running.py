@@ -111,7 +111,8 @@ def _dispatcher(study: Study, workers: int | None, scheduler: str | None) -> Dis
         from optiframe.study.executors.cluster import DaskWorkers
 
         return DaskWorkers(study, scheduler)
-    if workers or study.file.time_limit:  # only another process can be stopped at a time limit
+    # Only another process can be stopped at a time limit, or end a program if this one is killed.
+    if workers or study.file.time_limit or study.evaluator.program:
         from optiframe.study.executors.workers import LocalWorkers
 
         return LocalWorkers(study.evaluator.blueprint, workers or 1, study.file.time_limit)

@@ -5,6 +5,7 @@ from typing import Any
 
 KINDS = {
     "python": "optiframe.evaluators.python.problem:FunctionProblem",
+    "command": "optiframe.evaluators.command.problem:CommandProblem",
     "redundancy": "optiframe.evaluators.redundancy.problem:RedundancyProblem",
     "d3h2": "optiframe.evaluators.d3h2.problem:D3H2Problem",
     "fault_tree": "optiframe.evaluators.fault_tree.problem:FaultTreeProblem",

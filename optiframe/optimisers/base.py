@@ -109,6 +109,8 @@ class Feedback:
         failed: The designs that gave no result. Their scores and excesses are infinite.
         new: The rows that this search had not proposed before.
         probed: A probe's statistics, shaped (designs, statistics, 2): value and standard error.
+        errors: The standard errors of the scores and then of the excesses, on their scales, with a
+            column for each; None where nothing is estimated.
     """
 
     codes: Floats
@@ -117,6 +119,7 @@ class Feedback:
     failed: Flags
     new: Flags
     probed: Floats | None = None
+    errors: Floats | None = None
 
     @property
     def feasible(self) -> Flags:

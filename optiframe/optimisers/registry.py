@@ -7,6 +7,7 @@ OPTIMISERS = {
     "random": "optiframe.optimisers.heuristics.random_search:Random",
     "nsga2": "optiframe.optimisers.heuristics.nsga2:NSGA2",
     "annealing": "optiframe.optimisers.heuristics.annealing:Annealing",
+    "bayesian": "optiframe.optimisers.surrogate.optimiser:Bayesian",
     "tpe": "optiframe.optimisers.adapters.optuna_samplers:TPE",
     "quasi_gradient": "optiframe.optimisers.quasi_gradient.optimiser:QuasiGradient",
 }

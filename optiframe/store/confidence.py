@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from optiframe.core.arrays import Array, Flags, Floats
-from optiframe.core.goals import Constraint
+from optiframe.core.goals import Constraint, Goal
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.store.estimates import Estimates, has_estimate
 
@@ -86,4 +86,21 @@ def overshoots(
             gaps = ends - limit
         sides = {"<": gaps[1], ">": -gaps[0], "=": np.abs(gaps).max(axis=0)}
         found.append(sides[each.relation[0]])
+    return np.column_stack(found)
+
+
+def search_errors(goal: Goal, columns: Mapping[str, Array]) -> Floats | None:
+    """The standard errors of the goal's scores and then of its excesses; None if it has none."""
+    sources = [(each.source, each.scale, 1.0) for each in goal.objectives]
+    sources += [(c.metric.name, c.metric.scale, abs(c.limit) or 1.0) for c in goal.constraints]
+    if not any(has_estimate(columns, name) for name, _, _ in sources):
+        return None
+    found = []
+    for name, scale, unit in sources:
+        each = Estimates.of(columns, name)
+        if scale == "linear":
+            found.append(each.errors / unit)
+        else:
+            size = np.abs(np.nan_to_num(each.value if scale == "log" else 1 - each.value))
+            found.append(np.log10(1 + each.errors / np.maximum(size, each.errors + 1e-300)))
     return np.column_stack(found)

@@ -14,6 +14,7 @@ from optiframe.core.arrays import Floats, objects
 from optiframe.core.errors import InputError, unknown
 from optiframe.core.metrics import EXACT, Estimate, Measurements
 from optiframe.core.problem import Context
+from optiframe.core.programs import RunsProgram
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.inputs.code.loading import describe_exception, surroundings_of
@@ -83,6 +84,18 @@ class Evaluator:
         self._estimated.update(model.derived.late)
         self._mentioned: set[str] = getattr(kind_problem(model.problem), "mentioned", set())
         self._files_seen: set[str] = set()
+        own = kind_problem(model.problem)
+        self.program = own if isinstance(own, RunsProgram) else None
+        if self.program:
+            self.program.expect(self._read_from_the_model())
+
+    def _read_from_the_model(self) -> set[str]:
+        """The metrics that the goal, the statistics and the formulas need of it."""
+        derived, statistics = self.model.derived, self.blueprint.statistics
+        formulas = derived.formulas | derived.late
+        read = {*self.blueprint.required, *(each.of for each in statistics.values())}
+        read.update(name for each in formulas.values() for name in each.names)
+        return read - {*formulas, *statistics, *self.space, *self.sampler.uncertain}
 
     @property
     def metric_names(self) -> list[str]:

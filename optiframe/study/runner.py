@@ -33,6 +33,7 @@ from optiframe.optimisers.base import (
     Task,
 )
 from optiframe.store.columns import ERROR, PROBE, PROBE_VALUES, has_failed, take
+from optiframe.store.confidence import search_errors
 from optiframe.store.run_log import RunLog
 from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher
@@ -249,7 +250,8 @@ class Run:
         scores, excesses = filled(found.scores, np.inf), filled(found.excesses, np.inf)
         probed = None if found.probed is None else filled(found.probed, np.nan)
         failed, new = filled(found.failed, True), filled(found.new, False)
-        return Feedback(codes, scores, excesses, failed, new, probed)
+        errors = None if found.errors is None else filled(found.errors, 0.0)
+        return Feedback(codes, scores, excesses, failed, new, probed, errors)
 
     def _answer(self, codes: Floats, probe: Probe | None) -> Feedback | None:
         """None where the budget ran out within the proposal."""
@@ -333,4 +335,5 @@ class Run:
             probed = np.full((len(rows), len(probe.statistics), 2), np.nan)
             for index in np.flatnonzero(~failed) if probe.statistics else ():
                 probed[index] = np.reshape(columns[PROBE_VALUES][index], (-1, 2))
-        return Feedback(codes, scores, excesses, failed, new, probed)
+        errors = search_errors(self._task.goal, columns)
+        return Feedback(codes, scores, excesses, failed, new, probed, errors)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,28 +12,21 @@ import numpy as np
 from optiframe.core.arrays import Array
 from optiframe.core.errors import InputError, OptiframeWarning, unknown
 from optiframe.core.metrics import (
-    EXACT,
-    SIMULATION,
-    Estimate,
     Measurements,
-    Metric,
-    Scale,
-    metric_called,
 )
-from optiframe.core.problem import Context, Problem
+from optiframe.core.problem import Context
 from optiframe.core.space import Designs
+from optiframe.evaluators.bases.black_box import (
+    BlackBox,
+    MetricSection,
+    described,
+    differ,
+    estimates_in,
+)
 from optiframe.evaluators.python.function_source import reached_metrics, returned_names
-from optiframe.inputs.code.loading import describe_exception
 from optiframe.inputs.code.reach import starts_a_program, texts_in
-from optiframe.inputs.sections.schema import Section
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.sections.variables import VariableSection, declared_space
-
-
-class MetricSection(Section):
-    scale: Scale | None = None
-    """How it is searched and plotted: `log` suits a probability of failure, and `log_complement`
-    one of success. By default its name decides."""
 
 
 class FunctionFile(ProblemFile):
@@ -54,16 +46,8 @@ class FunctionFile(ProblemFile):
         return {"vectorised" if key == "vectorized" else key: item for key, item in value.items()}
 
 
-class UnlikeMetrics(Exception):
-    """Some designs of a batch have a metric that others lack. A batch that raises is halved, so
-    each design gets what it would get alone. The results are held until then."""
-
-
-class FunctionProblem(Problem):
-    """The function is not called to learn its metrics, as one call may take minutes."""
-
+class FunctionProblem(BlackBox):
     schema = FunctionFile
-    final_cost = 1
 
     def __init__(self, source: Source) -> None:
         file = source.parse(FunctionFile)
@@ -74,7 +58,7 @@ class FunctionProblem(Problem):
         if not callable(self._function):
             raise source.document.error(("function",), "must name a function, as file.py:name")
         self._fixed, self._takes_seed = self._match_arguments(source)
-        self._document, self._seed_unchecked = source.document, self._takes_seed
+        super().__init__(source.document, "function", takes_seed=self._takes_seed)
         if not file.files and starts_a_program(self._function):
             cause = (
                 "starts a program, whose inputs optiframe cannot see, so edits to them will go "
@@ -85,14 +69,13 @@ class FunctionProblem(Problem):
             )
         #: It may give any of these as a metric, if only for some designs.
         self.mentioned = texts_in(self._function) | set(file.metrics)
-        self._held: dict[object, dict[str, float] | str] = {}
         returned = returned_names(self._function)
         self.lists_every_metric = returned is not None
         names = [
             n for n in returned or () if not (n.endswith("_se") and n[:-3] in (returned or ()))
         ]
         self.metrics = tuple(
-            _described(name, file.metrics.get(name), returned or [])
+            described(name, file.metrics.get(name), is_estimated=f"{name}_se" in (returned or ()))
             for name in dict.fromkeys([*names, *file.metrics])
         )
 
@@ -143,46 +126,15 @@ class FunctionProblem(Problem):
         return reached_metrics(self._function, self.uncertain)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
-        if self._vectorised:
-            arguments = {name: _with_gaps(designs, name) for name in designs.space}
-            arguments |= {name: values.copy() for name, values in context.inputs.items()}
-            result = self._call(arguments, context.seed)
-            self._check_scalars(arguments, result, context.seed)
-            return Measurements(_estimates(result))
-        rows = designs.rows()
-        for name, values in context.inputs.items():
-            for row, value in zip(rows, values.tolist(), strict=True):
-                row[name] = value
-        streams = [0] * len(rows) if context.streams is None else (context.streams + 1).tolist()
-        seeds = [(context.seed + stream * 2654435761) % 2**32 for stream in streams]
-        results = [self._result(row, seed) for row, seed in zip(rows, seeds, strict=True)]
-        given = [each for each in results if isinstance(each, dict)]
-        names = list(dict.fromkeys(name for each in given for name in each))
-        if any(len(each) < len(names) for each in given):
-            if (designs.codes != designs.codes[0]).any():
-                pairs = zip(rows, seeds, results, strict=True)
-                self._held |= {repr((row, seed)): result for row, seed, result in pairs}
-                raise UnlikeMetrics
-            names = [n for n in names if all(n in each for each in given)]
-        columns = {
-            name: [each.get(name, np.nan) if isinstance(each, dict) else np.nan for each in results]
-            for name in names
-        }
-        errors = {index: each for index, each in enumerate(results) if isinstance(each, str)}
-        return Measurements(_estimates(columns), errors)
+        if not self._vectorised:
+            return super().evaluate(designs, context)
+        arguments = {name: _with_gaps(designs, name) for name in designs.space}
+        arguments |= {name: values.copy() for name, values in context.inputs.items()}
+        result = self._call(arguments, context.seed)
+        self._check_scalars(arguments, result, context.seed)
+        return Measurements(estimates_in(result))
 
-    def _result(self, arguments: dict[str, Any], seed: int) -> dict[str, float] | str:
-        """The metrics, or why there are none."""
-        if self._held and (key := repr((arguments, seed))) in self._held:
-            return self._held.pop(key)
-        try:
-            return {n: _as_number(n, value) for n, value in self._call(arguments, seed).items()}
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            return describe_exception(error)
-
-    def _call(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
+    def _run(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
         seeding = {"seed": seed} if self._takes_seed else {}
         if self._unwanted:
             arguments = {n: each for n, each in arguments.items() if n not in self._unwanted}
@@ -190,23 +142,7 @@ class FunctionProblem(Problem):
         if not hasattr(result, "items"):
             given = type(result).__name__
             raise TypeError(f"the function must return a dict of metrics, not {given}")
-        if self._seed_unchecked:
-            self._seed_unchecked = False
-            self._check_errors_given(arguments, result, seed)
         return result
-
-    def _check_errors_given(
-        self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
-    ) -> None:
-        """A random metric with no standard error would be published as exact."""
-        if any(str(name).endswith("_se") for name in result):
-            return
-        for name, value in self._call(arguments, seed ^ 1).items():
-            if name in result and _differ(value, result[name]):
-                cause = (
-                    f"'{name}' changes with the seed, so return its standard error as '{name}_se'"
-                )
-                raise self._document.error(("function",), cause)
 
     def _check_scalars(
         self, arguments: dict[str, Any], result: Mapping[str, Any], seed: int
@@ -218,29 +154,12 @@ class FunctionProblem(Problem):
         for row in (slice(1), slice(-1, None)):
             alone = self._call({name: each[row] for name, each in arguments.items()}, seed)
             for name in scalars:
-                if _differ(alone[name], result[name]):
+                if differ(alone[name], result[name]):
                     cause = (
                         f"'{name}' is one number for a whole batch, but a vectorised function must "
                         "give one for each design"
                     )
                     raise self._document.error(("function",), cause)
-
-
-def _differ(first: Any, second: Any) -> bool:
-    first, second = np.asarray(first, float), np.asarray(second, float)
-    return not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
-
-
-def _described(name: str, section: MetricSection | None, returned: list[str]) -> Metric:
-    metric = replace(metric_called(name), estimated=f"{name}_se" in returned)
-    return replace(metric, scale=section.scale) if section and section.scale else metric
-
-
-def _as_number(name: str, value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        raise TypeError(f"the metric '{name}' is {value!r:.40}, not a number") from None
 
 
 def _with_gaps(designs: Designs, name: str) -> Array:
@@ -252,16 +171,3 @@ def _with_gaps(designs: Designs, name: str) -> Array:
     values = values.astype(float if is_number else object)
     values[~designs.active[name]] = np.nan if is_number else None
     return values
-
-
-def _estimates(columns: Mapping[str, Any]) -> dict[str, Estimate]:
-    """`risk_se` beside `risk` is that metric's standard error."""
-    return {
-        str(name): Estimate(
-            values,
-            columns.get(f"{name}_se", 0.0),
-            SIMULATION if f"{name}_se" in columns else EXACT,
-        )
-        for name, values in columns.items()
-        if not (str(name).endswith("_se") and name[:-3] in columns)
-    }

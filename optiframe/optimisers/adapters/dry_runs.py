@@ -8,6 +8,8 @@ import numpy as np
 
 from optiframe.optimisers.base import Feedback, Optimiser, Probe, Progress, Task
 
+_PACKAGES = {"sklearn": "scikit-learn"}  # where the module has another name
+
 
 def dry_run(optimiser: Optimiser, task: Task, designs: int) -> str | None:
     """Run it on made-up results, and give what stopped it, if anything did."""
@@ -29,5 +31,17 @@ def dry_run(optimiser: Optimiser, task: Task, designs: int) -> str | None:
                 spent += max(count, 1)
             search.close()
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        return explained(error)
     return None
+
+
+def explained(error: BaseException) -> str:
+    """With the command that installs a missing package, however the library has wrapped that."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, ModuleNotFoundError) and cause.name:
+            package = cause.name.partition(".")[0]
+            package = _PACKAGES.get(package, package)
+            return f"it needs the package {package}; install it with 'pip install {package}'"
+        cause = cause.__cause__ or cause.__context__
+    return f"{type(error).__name__}: {error}"

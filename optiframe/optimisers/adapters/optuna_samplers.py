@@ -117,11 +117,10 @@ class _Trials(Explorer):
     ) -> None:
         super().__init__(task, rng)
         self._batch = batch
-        seeded = (
-            {"seed": int(rng.integers(2**31))}
-            if "seed" in inspect.signature(sampler).parameters
-            else {}
-        )
+        accepted = inspect.signature(sampler).parameters
+        # Unscrambled, a low-discrepancy sequence is the same for every seed.
+        seeded = {"seed": int(rng.integers(2**31)), "scramble": True}
+        seeded = {key: value for key, value in seeded.items() if key in accepted}
         with _quiet():
             directions = [optuna.study.StudyDirection.MINIMIZE] * len(task.goal.objectives)
             self._study = optuna.create_study(

@@ -5,25 +5,30 @@ from __future__ import annotations
 import importlib
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pymoo.algorithms
+import pymoo.util
+from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 from pymoo.problems.static import StaticProblem
+from pymoo.termination.max_gen import MaximumGenerationTermination
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import unknown
 from optiframe.optimisers.adapters import unit_box
-from optiframe.optimisers.adapters.dry_runs import dry_run
-from optiframe.optimisers.base import Feedback, Optimiser, Search, Steps, Task
+from optiframe.optimisers.adapters.dry_runs import dry_run, explained
+from optiframe.optimisers.base import DEFAULT_BUDGET, Feedback, Optimiser, Search, Steps, Task
 from optiframe.optimisers.heuristics.exploring import Explorer, spread
 
 
@@ -48,7 +53,7 @@ def _algorithm_called(wanted: str) -> type:
             members = vars(importlib.import_module(module))
         except (Exception, SystemExit) as error:
             if is_own(module):
-                raise ValueError(f"pymoo cannot load {wanted}: {error}") from None
+                raise ValueError(f"pymoo cannot load {wanted}: {explained(error)}") from None
             continue
         for name, each in members.items():
             if isinstance(each, type) and each.__module__ == module and hasattr(each, "ask"):
@@ -104,7 +109,9 @@ class PymooAlgorithm(Optimiser):
             options["ref_dirs"] = _directions(
                 len(task.goal.objectives), options.get("pop_size", 100)
             )
-        return _Generations(task, rng, algorithm(**options))
+        if has_targets := "ref_points" in options:
+            options["ref_points"] = np.array(options["ref_points"], float)
+        return _Generations(task, rng, partial(algorithm, **options), keeps_units=has_targets)
 
 
 def _directions(objectives: int, most: int) -> Floats:
@@ -116,10 +123,22 @@ def _directions(objectives: int, most: int) -> Floats:
     )
 
 
+class _Horizon(MaximumGenerationTermination):
+    """For an algorithm that paces itself by its last generation. Only the runner ends it."""
+
+    def _update(self, algorithm: Any) -> float:
+        return 0.0
+
+
 class _Generations(Explorer):
-    def __init__(self, task: Task, rng: np.random.Generator, algorithm: Any) -> None:
+    """An algorithm that ends before the budget does is started again. One that is given points to
+    aim at `keeps_units`."""
+
+    def __init__(
+        self, task: Task, rng: np.random.Generator, make: Callable[[], Any], *, keeps_units: bool
+    ) -> None:
         super().__init__(task, rng)
-        self._algorithm = algorithm
+        self._make, self._keeps_units = make, keeps_units
         self._problem = Problem(
             n_var=sum(len(unit_box.sides(variable)) for variable in self.space.values()),
             n_obj=len(task.goal.objectives),
@@ -127,33 +146,70 @@ class _Generations(Explorer):
             xl=0.0,
             xu=1.0,
         )
-        algorithm.setup(
-            self._problem, termination=NoTermination(), seed=int(rng.integers(1, 2**31))
-        )
+        self._spare_rng, legacy = rng.spawn(2)
+        self._legacy_state: Any = np.random.RandomState(legacy.integers(2**31)).get_state()
         self._scales: Floats | None = None
         self._worst = np.full(self._problem.n_obj + self._problem.n_ieq_constr, -np.inf)
 
+    @contextmanager
+    def _seeded(self) -> Iterator[None]:
+        """Some algorithms do not pass their generator on, so that pymoo makes an unseeded one; and
+        the cma package draws from NumPy's global one."""
+
+        def default_rng(seed: int | None) -> np.random.Generator:
+            return self._spare_rng if seed is None else np.random.default_rng(seed)
+
+        usual, state = pymoo.util.np, np.random.get_state()
+        pymoo.util.np = SimpleNamespace(random=SimpleNamespace(default_rng=default_rng))
+        np.random.set_state(self._legacy_state)
+        try:
+            yield
+        finally:
+            pymoo.util.np, self._legacy_state = usual, np.random.get_state()
+            np.random.set_state(state)
+
     def steps(self) -> Steps:
-        algorithm = self._algorithm
-        while algorithm.has_next() and (infills := algorithm.ask()) is not None:
+        while True:
+            known = len(self.seen)
+            yield from self._one_run()
+            if len(self.seen) == known:
+                return
+
+    def _one_run(self) -> Steps:
+        with self._seeded():
+            algorithm, ending = self._make(), NoTermination()
+            if isinstance(algorithm, RVEA):
+                budget = self.task.evaluations or DEFAULT_BUDGET
+                ending = _Horizon(max(budget // algorithm.pop_size, 1))
+            algorithm.setup(
+                self._problem, termination=ending, seed=int(self.rng.integers(1, 2**31))
+            )
+        while algorithm.has_next():
+            with self._seeded():
+                if (infills := algorithm.ask()) is None:
+                    return
             batch = Population.create(infills) if isinstance(infills, Individual) else infills
             feedback = yield from self.propose(
                 unit_box.decode_all(self.space, batch.get("X").astype(float))
             )
             scores, excesses = np.hsplit(self._finite(feedback), [self._problem.n_obj])
-            algorithm.evaluator.eval(StaticProblem(self._problem, F=scores, G=excesses), batch)
+            results = StaticProblem(self._problem, F=scores, G=excesses)
+            algorithm.evaluator.eval(results, batch, skip_already_evaluated=False)
             try:
-                algorithm.tell(infills=infills)
+                with self._seeded():
+                    algorithm.tell(infills=infills)
             except StopIteration:
                 return
 
     def _finite(self, feedback: Feedback) -> Floats:
-        """Violations on one scale, as pymoo adds them up, and failures as worse than anything."""
+        """Every column on one scale, as pymoo compares them or adds them up, and failures as worse
+        than anything."""
+        values = np.hstack([feedback.scores, feedback.excesses])
         if self._scales is None and not feedback.failed.all():
-            self._scales = spread(feedback.excesses)
-        values = np.hstack(
-            [feedback.scores, feedback.excesses / (1 if self._scales is None else self._scales)]
-        )
+            self._scales = spread(values)
+            if self._keeps_units:
+                self._scales[: self._problem.n_obj] = 1
+        values /= 1 if self._scales is None else self._scales
         self._worst = np.maximum(self._worst, values[~feedback.failed].max(axis=0, initial=-np.inf))
         values[feedback.failed] = np.where(
             np.isfinite(self._worst), 2 * np.abs(self._worst) + 1, 1e30

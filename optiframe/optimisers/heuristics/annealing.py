@@ -63,7 +63,7 @@ class Chains(Explorer):
         self._objectives = len(task.goal.objectives)
         self._archive = np.empty((0, self.space.width))
         self._archive_scores = np.empty((0, self._objectives))
-        self._temperature = 0.1
+        self._temperature, self._has_news = 0.1, False
 
     def steps(self) -> Steps:
         while True:  # until some design gives a result to scale the others by
@@ -94,6 +94,12 @@ class Chains(Explorer):
             ends = kept[scores[kept].argmin(axis=0)]
             kept = np.union1d(self.rng.choice(kept, _MOST_ARCHIVED * 9 // 10, replace=False), ends)
         self._archive, self._archive_scores = codes[kept], scores[kept]
+
+    def adopt(self, feedback: Feedback) -> None:
+        known = self._archive
+        self.hear(feedback)
+        if self._objectives == 1 and self._archive is not known:
+            self._has_news = True
 
     def _begin(self, codes: Floats, feedback: Feedback) -> None:
         rows = self.rng.choice(np.flatnonzero(~feedback.failed), self._count)
@@ -173,6 +179,10 @@ class Chains(Explorer):
 
     def _regroup(self) -> None:
         """Move a few chains to where the search is doing better."""
+        if self._has_news:  # another search leads, so one chain goes on from there
+            self._has_news, row = False, self._scores[:, 0].argmin()
+            self._codes[row], self._scores[row] = self._archive[0], self._archive_scores[0]
+            self._excesses[row] = -np.abs(self._excesses[row])
         on_a_front = self._objectives > 1 and len(self._archive)
         rows = np.flatnonzero(self.rng.random(self._count) < (0.1 if on_a_front else 0.01))
         if len(rows):

@@ -79,6 +79,10 @@ class Explorer(SteppedSearch):
             self.hear((yield extra))
         return feedback
 
+    def adopt(self, feedback: Feedback) -> None:
+        """Hear another search's results, between its own."""
+        Explorer.hear(self, feedback)
+
     def hear(self, feedback: Feedback) -> None:
         self.seen.update(self.space.keys_of(feedback.codes[feedback.new | feedback.failed]))
 

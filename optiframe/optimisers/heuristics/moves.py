@@ -209,7 +209,12 @@ class Moves:
         among = self.movable if among is None else among
         if not len(rows) or not among.any():
             return
-        chosen = self.choose(codes[rows], rng, among)
+        self.apply_to(codes, rows, self.choose(codes[rows], rng, among), rng, finest)
+
+    def apply_to(
+        self, codes: Floats, rows: Integers, chosen: Integers, rng: Rng, finest: float = 1e-3
+    ) -> None:
+        """Move the `chosen` variable of each of `rows`, in place; none where that is -1."""
         families = np.where(chosen >= 0, self._family_of[chosen], -1)
         for index, family in enumerate(self._families):
             if (these := families == index).any():

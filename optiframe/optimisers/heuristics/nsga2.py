@@ -17,6 +17,7 @@ from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_dis
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from optiframe.core.arrays import Floats, Integers
+from optiframe.fronts.dominance import nondominated
 from optiframe.optimisers.base import Feedback, Optimiser, Search, Steps, Task
 from optiframe.optimisers.heuristics.exploring import Explorer, spread
 from optiframe.optimisers.heuristics.moves import Moves
@@ -73,6 +74,7 @@ class Evolution(Explorer):
         self._violations = np.empty(0)
         self._spans = self._constraint_scales = np.empty(0)
         self._penalty = 1.0
+        self._adopted: list[tuple[Floats, Floats]] = []
 
     @property
     def _size(self) -> int:
@@ -85,6 +87,23 @@ class Evolution(Explorer):
             feedback = yield from self.propose(codes)
             if not feedback.failed.all():
                 self._survive(codes, feedback)
+
+    def adopt(self, feedback: Feedback) -> None:
+        super().adopt(feedback)
+        if (usable := feedback.feasible & feedback.new).any():
+            self._adopted.append((feedback.codes[usable], feedback.scores[usable]))
+
+    def _with_adopted(self) -> None:
+        """Only those that would lead, and no near copies, which would crowd out the rest."""
+        codes, scores = (np.vstack(each) for each in zip(*self._adopted, strict=True))
+        self._adopted = []
+        own = self._scores[self._violations == 0]
+        rows = np.flatnonzero(nondominated(np.vstack([scores, own]))[: len(scores)])
+        cells = np.rint(scores[rows] / self._spans * 1e3)
+        rows = rows[np.unique(cells, axis=0, return_index=True)[1]]
+        self._codes = np.vstack([codes[rows], self._codes])
+        self._scores = np.vstack([scores[rows], self._scores])
+        self._violations = np.append(np.zeros(len(rows)), self._violations)
 
     def _founders(self) -> Floats:
         """Random designs, one of them with the default of each discrete variable. That is often
@@ -101,6 +120,8 @@ class Evolution(Explorer):
                 spread(feedback.excesses),
                 4 * spread(feedback.scores),
             )
+        if self._adopted:
+            self._with_adopted()
         worked = ~feedback.failed
         violations = (np.maximum(feedback.excesses[worked], 0) / self._constraint_scales).sum(
             axis=1

@@ -1,116 +1,119 @@
-"""Refining the real variables of good designs with SciPy's SLSQP."""
+"""Polishing: which designs have their real variables refined, and towards what."""
 
 from __future__ import annotations
 
-import queue
-import threading
-from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from optiframe.core.arrays import Floats
-from optiframe.core.space import Space
-from optiframe.optimisers.base import Feedback, Proposal
-from optiframe.optimisers.heuristics.moves import Reals
+from optiframe.fronts.dominance import nondominated
+from optiframe.optimisers.base import Feedback, Steps, Task
+from optiframe.optimisers.heuristics.exploring import Explorer, spread
+from optiframe.optimisers.heuristics.moves import Moves
+from optiframe.optimisers.heuristics.slsqp import as_steps, polish
 
-Evaluate = Callable[[Floats], Feedback]
-
-_STEP = 1e-7
-_MARGIN = 1e-9  # SLSQP ends on a limit to within rounding, which may be the wrong side of it
-
-
-class _Abandoned(Exception):
-    pass
+_MOST_KEPT = 300
 
 
-def as_steps(solver: Callable[[Evaluate], None]) -> Generator[Proposal, Feedback, None]:
-    """Turn a solver that calls a function into proposals. It runs in a thread, strictly in turn
-    with the caller, so the result is as repeatable as the solver's own."""
-    asked: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    answered: queue.SimpleQueue[Feedback | None] = queue.SimpleQueue()
+class Polishing(Explorer):
+    """It starts from what other searches have found, so it must `adopt` their results."""
 
-    def evaluate(codes: Floats) -> Feedback:
-        asked.put(codes)
-        if (feedback := answered.get()) is None:
-            raise _Abandoned
-        return feedback
+    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+        super().__init__(task, rng)
+        self._moves, self._objectives = Moves(self.space), len(task.goal.objectives)
+        self._discrete = self._moves.movable & ~self._moves.is_real
+        self._good = np.empty((0, self.space.width))
+        self._good_scores = np.empty((0, self._objectives))
+        self._latest: Feedback | None = None
+        self._polished: dict[bytes, float] = {}  # the best score of each setting, once it was
+        self._turn = 0
 
-    def work() -> None:
-        try:
-            solver(evaluate)
-            asked.put(None)
-        except _Abandoned:
-            asked.put(None)
-        except Exception as error:
-            asked.put(error)
+    def adopt(self, feedback: Feedback) -> None:
+        self.hear(feedback)
+        self._latest = self._latest if feedback.failed.all() else feedback
 
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        while (request := asked.get()) is not None:
-            if isinstance(request, Exception):
-                raise request
-            answered.put((yield request))
-    finally:
-        answered.put(None)
+    def hear(self, feedback: Feedback) -> None:
+        super().hear(feedback)
+        if (usable := feedback.feasible & feedback.new).any():
+            self._keep(feedback.codes[usable], feedback.scores[usable])
 
+    def _settings(self, codes: Floats) -> list[bytes]:
+        """Of the variables that are not real."""
+        return self.space.keys_of(np.where(self._moves.is_real[self._moves.owner], 0.0, codes))
 
-def polish(
-    evaluate: Evaluate,
-    space: Space,
-    reals: Reals,
-    start: Floats,
-    weights: Floats,
-    ceilings: Floats | None = None,
-    iterations: int = 60,
-) -> None:
-    """Minimise the weighted scores over the active reals of `start`, within the constraints and,
-    if given, with no score above its ceiling. What is found is heard through `evaluate`."""
-    from scipy.optimize import minimize
+    def _keep(self, codes: Floats, scores: Floats) -> None:
+        """The front or, with one objective, the best design for each setting."""
+        codes, scores = np.vstack([self._good, codes]), np.vstack([self._good_scores, scores])
+        if self._objectives == 1:
+            order = scores[:, 0].argsort(kind="stable")
+            best = dict(zip(self._settings(codes[order])[::-1], order[::-1].tolist(), strict=True))
+            kept = np.array(sorted(best.values(), key=lambda row: scores[row, 0]))[:_MOST_KEPT]
+        else:
+            kept = np.flatnonzero(nondominated(scores))
+            kept = kept[scores[kept, 0].argsort(kind="stable")]
+            kept = kept[np.unique(np.linspace(0, len(kept) - 1, _MOST_KEPT).round().astype(int))]
+        self._good, self._good_scores = codes[kept], scores[kept]
 
-    active = space.active(start[None])
-    names = [name for name, columns in space.columns.items() if columns.start in reals.starts]
-    which = np.flatnonzero([active[name][0] for name in names])
-    if not len(which):
-        return
-    columns = reals.starts[which]
-    known: dict[bytes, Floats] = {}
+    def steps(self) -> Steps:
+        while True:
+            self._turn += 1
+            spent = len(self.seen)
+            if not len(self._good) or self._objectives == 1:
+                start = self._next_start()
+                yield from self._polish(start, weights=np.eye(self._objectives)[0])
+                self._note_polished(start)
+            else:
+                yield from self._polish_the_front()
+            if len(self.seen) == spent:
+                yield from self.propose(self.space.sample(self.rng, 1))
 
-    def measured(points: Floats) -> Floats:
-        """For each point: the objective, then each limit's excess."""
-        if points.tobytes() not in known:
-            codes = np.tile(start, (len(points), 1))
-            codes[:, columns] = reals.from_unit(points.clip(0, 1), which)
-            feedback = evaluate(codes)
-            if feedback.failed.any():
-                raise _Abandoned
-            parts = [feedback.scores @ weights, feedback.excesses]
-            parts += [] if ceilings is None else [(feedback.scores - ceilings) * weights]
-            known[points.tobytes()] = np.column_stack(parts)
-        return known[points.tobytes()]
+    def _polish(self, start: Floats, **aims: Any) -> Steps:
+        if reals := self._moves.reals:
+            solver = partial(polish, space=self.space, reals=reals, start=start, **aims)
+            yield from as_steps(solver, self.hear)
 
-    def slopes(point: Floats) -> Floats:
-        steps = np.where(point + _STEP > 1, -_STEP, _STEP)
-        return np.asarray(
-            (measured(point + np.diag(steps)) - measured(point[None])) / steps[:, None]
-        )
+    def _polish_the_front(self) -> Steps:
+        scores = self._good_scores
+        span = np.ptp(scores, axis=0)
+        weights = 1 / np.where(span > 0, span, 1)
+        end, cycle = self._turn % self._objectives, self._turn // self._objectives
+        if not cycle & (cycle - 1):  # its ends, ever more seldom
+            weights *= np.where(np.arange(self._objectives) == end, 1, 1e-4)
+            yield from self._polish(
+                self._good[scores[:, end].argmin()], weights=weights, iterations=20
+            )
+        else:
+            row = self.rng.integers(len(scores))
+            yield from self._polish(
+                self._good[row], weights=weights, ceilings=scores[row], iterations=4
+            )
 
-    first = reals.to_unit(start[columns], which).clip(0, 1)
-    # Dividing by the first slopes frees SLSQP's tolerances from the metrics' units.
-    sizes = np.linalg.norm(slopes(first), axis=0)
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    origin = measured(first[None])[0, 0]
-    limits = {
-        "type": "ineq",
-        "fun": lambda point: -measured(point[None])[0, 1:] / sizes[1:] - _MARGIN * (sizes[1:] != 1),
-        "jac": lambda point: -(slopes(point)[:, 1:] / sizes[1:]).T,
-    }
-    minimize(
-        lambda point: (measured(point[None])[0, 0] - origin) / sizes[0],
-        first,
-        jac=lambda point: slopes(point)[:, 0] / sizes[0],
-        method="SLSQP",
-        bounds=[(0, 1)] * len(which),
-        constraints=[limits] if len(sizes) > 1 else [],
-        options={"maxiter": iterations, "ftol": 1e-11},
-    )
+    def _note_polished(self, start: Floats) -> None:
+        (setting,) = self._settings(self.space.canonical(start[None]))
+        scores = dict(zip(self._settings(self._good), self._good_scores[:, 0], strict=True))
+        self._polished[setting] = scores.get(setting, np.inf)
+
+    def _next_start(self) -> Floats:
+        """The best design, if another search has moved it. Otherwise, in turn, the best setting not
+        yet polished and a neighbour of the very best; or a recent design, for another valley."""
+        if len(self._good):
+            best = self._good_scores[0, 0]
+            if best + 1e-9 * abs(best) < self._polished.get(
+                self._settings(self._good[:1])[0], np.inf
+            ):
+                return np.asarray(self._good[0])
+            neighbours = np.tile(self._good[0], (32, 1))
+            for count in (32, 16):
+                self._moves.apply(neighbours, np.arange(count), self.rng, among=self._discrete)
+            groups = [self._good, self.space.canonical(neighbours[self.rng.permutation(32)])]
+            starts = np.vstack(groups[:: 1 if self._turn % 2 else -1])
+            for start, setting in zip(starts, self._settings(starts), strict=True):
+                if setting not in self._polished:
+                    return np.asarray(start)
+        if (latest := self._latest) is None:
+            return np.asarray(self.space.sample(self.rng, 1)[0])
+        rows = self.rng.choice(np.flatnonzero(~latest.failed), 3)
+        misses = (np.maximum(latest.excesses[rows], 0) / spread(latest.excesses)).sum(axis=1)
+        return np.asarray(latest.codes[rows[misses.argmin()]])

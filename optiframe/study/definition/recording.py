@@ -129,6 +129,8 @@ class Recorder:
     def _model_data(self) -> dict[str, str]:
         data = self._study.evaluator.blueprint.recipe.document.data
         code, plant = data.get(code_key(data) or ""), data.get("plant")
+        if program := self._study.evaluator.program:
+            return program.fingerprints()
         return (data_hashes(code) if callable(code) else {}) | reach_hashes([code, plant])
 
     def _relative(self, path: Path) -> str:

@@ -15,6 +15,7 @@ import cloudpickle
 
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import OptiframeError, OptiframeWarning
+from optiframe.core.programs import Unfinished, watchers
 from optiframe.inputs.code.loading import describe_exception
 from optiframe.store.columns import failures, stacked
 from optiframe.study.evaluator import Job, Outcome
@@ -24,12 +25,20 @@ _LONGEST_START_UP = 1800.0  # seconds of importing and compiling within one eval
 
 
 def _serve(line: Any, lifeline: Any, blueprint: bytes, folder: str) -> None:
-    """Sends whether it is starting up, whenever that changes, and each job's outcome or error."""
+    """Sends whether it is starting up and which program it runs, whenever those change, and each
+    job's outcome or error."""
     if sys.platform != "win32":
         os.setsid()  # so that whatever the model starts can be ended with it
-    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+    unfinished: list[Unfinished | None] = [None]
+    threading.Thread(target=_end_with_parent, args=(lifeline, unfinished), daemon=True).start()
     warnings.simplefilter("ignore", OptiframeWarning)  # the user has had them from the client
     evaluator = None
+
+    def watch(run: Unfinished | None) -> None:
+        unfinished[0] = run
+        line.send([run] if run else [])
+
+    watchers.append(watch)
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             codes, job = cloudpickle.loads(line.recv_bytes())
@@ -49,13 +58,15 @@ def _serve(line: Any, lifeline: Any, blueprint: bytes, folder: str) -> None:
     _end_tree(os.getpid())
 
 
-def _end_with_parent(lifeline: Any) -> None:
+def _end_with_parent(lifeline: Any, unfinished: list[Unfinished | None]) -> None:
     """The system closes the parent's end however it dies. On Windows that is the only sign;
     elsewhere a fork of the parent may hold it open."""
     parent = os.getppid()
     with suppress(EOFError, OSError):
         while os.getppid() == parent and not lifeline.poll(0.5):
             pass
+    if run := unfinished[0]:
+        run.discard()
     _end_tree(os.getpid())
 
 
@@ -81,6 +92,7 @@ class WorkerProcess:
         self._arguments, self._time_limit = (blueprint, folder), time_limit
         self._process: Any = None
         self._line: Any = None
+        self._unfinished: list[Unfinished] = []
         self._lock, self._closed = threading.Lock(), False
 
     def _start(self) -> None:
@@ -118,6 +130,8 @@ class WorkerProcess:
                     raise TimeoutError
             elif isinstance(news := line.recv(), bool):
                 is_starting = news
+            elif isinstance(news, list):
+                self._unfinished = news
             elif isinstance(news, OptiframeError):
                 raise news
             else:
@@ -136,7 +150,12 @@ class WorkerProcess:
                 "the worker process died while evaluating this design",
                 not is_retry,
             )
-        self._stop()
+        is_final = len(codes) == 1 and not (may_be_chance or self._closed)
+        for run in self._stop():
+            if is_final:
+                cause = run.fail(cause)
+            else:
+                run.discard()
         if len(codes) > 1:
             parts = [self.evaluate(codes[row : row + 1], job)[0] for row in range(len(codes))]
             outcome = Outcome(
@@ -150,13 +169,16 @@ class WorkerProcess:
             outcome = Outcome(failures([cause]))
         return outcome, time.perf_counter() - began
 
-    def _stop(self) -> None:
+    def _stop(self) -> list[Unfinished]:
         with self._lock:
             process, self._process = self._process, None
+            unfinished, self._unfinished = self._unfinished, []
         if process is not None:
             _end_tree(process.pid)
             process.join(5)
+        return unfinished
 
     def close(self) -> None:
         self._closed = True
-        self._stop()
+        for run in self._stop():
+            run.discard()

@@ -29,6 +29,7 @@ from optiframe.study.publishing.finals import Finals, Verdict
 from optiframe.study.publishing.gaps import stated_gap
 from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import Finalists, is_exact
+from optiframe.study.publishing.twins import distinct
 
 
 class Publisher:
@@ -50,6 +51,7 @@ class Publisher:
         }
         columns = self._in_order(columns)
         front = self._ranked(verdict.front, columns)
+        front = front[distinct(self._space, codes[front], self._goal.scores(take(columns, front)))]
         shown = {name: column for name, column in columns.items() if name != ERROR}
         table = frames.to_table(Designs(self._space, codes), shown)
         own_fronts = [self._ranked(rows, columns) for rows in verdict.own_fronts]

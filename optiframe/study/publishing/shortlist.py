@@ -15,6 +15,7 @@ from optiframe.store.columns import PROBE, PROBE_VALUES, Columns, has_failed, ta
 from optiframe.store.confidence import possibly_met, surely_met
 from optiframe.store.estimates import Estimates, has_estimate, metric_names
 from optiframe.store.run_log import RunLog
+from optiframe.study.publishing.twins import distinct
 
 _NOISE = 3.0  # standard errors
 _LEAST_RESERVES = 12
@@ -46,6 +47,7 @@ class Finalists:
             methods = Estimates.of(columns, name).method
             methods[methods == EXACT] = SIMULATION
         rows = shortlist(columns, goal)
+        rows = rows[distinct(run_log.space, codes[rows], goal.scores(take(columns, rows)))]
         if not len(rows) and (miss := nearest_miss(columns, goal)) is not None:
             rows = np.array([miss])
         others = np.empty(0, np.int64)

@@ -1,0 +1,1 @@
+"""`kind: command`: a simulator that is a program."""

@@ -1,0 +1,1 @@
+"""Bayesian optimisation, for models that take minutes."""
