@@ -1,4 +1,4 @@
-"""`auto` at 80 evaluations, against Optuna's GPSampler. Times are of the processor, on one thread."""
+"""`auto` at 80 evaluations, against Optuna's GPSampler. Times are the processor's."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ from optiframe.optimisers.exact.optimiser import Exact, reasons
 from optiframe.optimisers.heuristics.racing import Race
 from optiframe.optimisers.surrogate.optimiser import Bayesian, Learning
 
-_SMALL_BUDGET, _MODEST_BUDGET = 200, 1000
+_SMALL_BUDGET, _MODEST_BUDGET = 200, 3000
 _MOST_MODELLED_VARIABLES = 60
 
 
@@ -35,7 +35,7 @@ class Auto(Optimiser):
 
     It tries `exact`, then `exhaustive` if the budget covers the space. A tree with up to 10,000
     designs goes straight to `exhaustive`, which lists every tie. Otherwise it takes `bayesian` for
-    a budget of up to 200, and opens with it up to 1,000. After that several searches take turns,
+    a budget of up to 200, and opens with it up to 3,000. After that several searches take turns,
     and the budget follows their gains. It refuses no study, and its front is proven only in the
     first two cases.
     """
@@ -52,7 +52,7 @@ def _opening(budget: int) -> int:
     which the surrogate's own time counts for more."""
     if budget > _MODEST_BUDGET:
         return 0
-    return min(_SMALL_BUDGET, 15_000 // budget * 4)
+    return min(max(15_000 // budget * 4, 60), _SMALL_BUDGET)
 
 
 class _Choosing(ProvingSearch):

@@ -77,7 +77,7 @@ class Differential(Explorer):
         """A step and a crossover rate for each member, near some that have paid."""
         steps, rates = self._memory[self.rng.integers(_MEMORIES, size=count)].T
         steps = np.abs(steps + 0.1 * self.rng.standard_cauchy(count)).clip(0.05, 1)
-        return np.column_stack([steps, self.rng.normal(rates, 0.1).clip(0, 1)])
+        return np.column_stack([steps, np.clip(self.rng.normal(rates, 0.1), 0, 1)])
 
     def _trials(self, steps: Floats, rates: Floats) -> Floats:
         rng, moves, own = self.rng, self._moves, self._codes

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from optiframe.core.arrays import Floats
+from optiframe.core.arrays import Array, Floats
 from optiframe.optimisers.surrogate.outputs import Warp
 
 _MOST_BOXES = 96
@@ -53,7 +53,7 @@ class Improvement:
     """The boxes are measured in the objectives' own units, whatever their warps."""
 
     def __init__(self, front: Floats, corner: Floats, warps: Sequence[Warp]) -> None:
-        self._sides: list[tuple[Floats, ...]] = []
+        self._sides: list[tuple[Array, ...]] = []
         self._volumes = 1.0
         floor = 2 * front.min(axis=0) - corner
         lows, highs = open_boxes(front, corner, floor)

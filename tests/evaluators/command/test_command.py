@@ -162,7 +162,7 @@ def test_a_simulated_metric_needs_its_error(study):
         ({"command": ["no-such-solver"]}, "no program 'no-such-solver'"),
         ({"command": "python solve.py"}, "as a list of words"),
         ({"templates": ["deck.txt"]}, r"deck\.txt.*2.*did you mean 'n'"),
-        ({"files": ["absent.py"]}, r"absent\.py"),
+        ({"files": ["solve.py", "absent.py"]}, r"absent\.py"),
         ({"output": "../result.json"}, "inside the design's own folder"),
     ],
 )
