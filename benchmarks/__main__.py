@@ -8,6 +8,7 @@ NAMES = (
     "door",
     "paper",
     "trees",
+    "cut_sets",
     "proofs",
     "repair",
     "optimisers",

@@ -53,7 +53,9 @@ def table_10() -> None:
 
 def table_11() -> None:
     nodes = ["F_DCA", "F_DOD", "F_FD_DOD sequence 1", "F_R_DOD sequence 1"]
-    table = analysis(DOOR, CONFIGURATIONS["#2"], nodes, "Criticality with ideal monitoring")
+    table = analysis(
+        DOOR, CONFIGURATIONS["#2"], nodes, "Failure criticality index with ideal monitoring"
+    )
     for name, _, *values in table.rows:
         report(f"Table 11, {name}: " + " ".join(f"{each:.4f}" for each in values))
     report(table.caption)

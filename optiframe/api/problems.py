@@ -16,12 +16,20 @@ from optiframe.core.errors import Fault, InputError, OptiframeError, OptiframeWa
 from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.space import Designs
 from optiframe.core.variables import label
+from optiframe.drawings import svg
+from optiframe.evaluators.bases.failure_exhibits import plain_cut_sets, plain_importance
 from optiframe.inputs.yaml_file import Document
 from optiframe.store.columns import ERROR, Columns
 from optiframe.store.estimates import Reading, metric_names
+from optiframe.store.folder import write_atomically
 from optiframe.study.definition.resolving import Study, is_study, load_study
 from optiframe.study.evaluator import Blueprint, Evaluator, Job
-from optiframe.study.publishing.design_exhibits import at_medians, design_exhibits
+from optiframe.study.publishing.design_exhibits import (
+    at_medians,
+    design_drawings,
+    design_exhibits,
+    ways_of_failing,
+)
 from optiframe.study.recipe import Recipe, read_document
 
 Given = str | PathLike[str] | Mapping[str, Any]
@@ -57,11 +65,19 @@ class Evaluation:
         design: Each variable's value as results hold it, with None for an inactive one.
         metrics: A `Value` for each metric and statistic, by name.
         analysis: Each `Figure` and `Table` (see `optiframe.plugins`) that `analyse` asked for.
+        cut_sets: With `analyse`, for a tree with one top: `count_by_order`, from order 1; the
+            `likeliest`, each with its `events` and `probability`; the `single_points` of failure;
+            whether it `ignores_order`; and whether the probabilities are only `nominal`.
+        importance: Likewise, each event's `birnbaum`, `criticality_importance`, `fussell_vesely`,
+            `raw` and `rrw`. An infinite one is None, an estimate has `<measure>_se`, and one that
+            cannot be told is left out.
     """
 
     design: dict[str, Any]
     metrics: dict[str, Value]
     analysis: Sequence[Exhibit]
+    cut_sets: dict[str, Any] | None = None
+    importance: dict[str, dict[str, float | None]] | None = None
 
 
 @dataclass(frozen=True)
@@ -134,14 +150,13 @@ def evaluate(
 
     Args:
         problem: A problem, a study or a bare fault tree (.dft, .json or .xml), as a file; or a dict
-        with a
-            file's keys.
+            with a file's keys.
         design: Values by variable. One left out takes its default, or its value under a study's
             `fix`.
         parameters: Values in place of the problem's own. One for an uncertain input pins it.
         seed: Fixes the random numbers of simulated metrics.
         analyse: Whether to add the model's own figures and tables, such as importance measures.
-        write: A .dft or .xml file to save the design's fault tree in.
+        write: A .dft or .xml file to save the design's fault tree in, or an .svg for its drawing.
         metrics: The only metrics to compute; by default all.
 
     Returns:
@@ -153,7 +168,7 @@ def evaluate(
         OptiframeError: The model fails for this design.
     """
     given = dict(design or {})
-    evaluator, _ = load_evaluator(problem, parameters or {})
+    evaluator, study = load_evaluator(problem, parameters or {})
     if pinned := {
         name: given.pop(name) for name in list(given) if name in evaluator.sampler.uncertain
     }:
@@ -171,7 +186,7 @@ def evaluate(
             )
     if broken := [rule.text for rule in evaluator.space.rules if rule.miss(designs)[0]]:
         raise InputError(*(f"this design breaks the constraint {text}" for text in broken))
-    if write is not None:
+    if write is not None and not _drew(Path(write), evaluator, designs, study, seed):
         model.problem.write(designs.rows()[0], Path(write))
         if evaluator.sampler.uncertain:
             remark = f"the file holds no uncertainty. {at_medians(evaluator)}"
@@ -193,7 +208,31 @@ def evaluate(
         name: designs.column(name).tolist()[0] if designs.active[name][0] else None
         for name in designs.space
     }
-    return Evaluation(values, found, design_exhibits(evaluator, designs, seed) if analyse else [])
+    if not analyse:
+        return Evaluation(values, found, [])
+    shown, ways = (
+        design_exhibits(evaluator, designs, seed),
+        ways_of_failing(evaluator, designs, seed),
+    )
+    if len(ways) != 1:
+        return Evaluation(values, found, shown)
+    (only,) = ways.values()
+    return Evaluation(values, found, shown, plain_cut_sets(only), plain_importance(only))
+
+
+def _drew(
+    path: Path, evaluator: Evaluator, design: Designs, study: Study | None, seed: int
+) -> bool:
+    """False where the file is left to the problem's own `write`."""
+    if path.suffix.lower() != ".svg":
+        return False
+    try:
+        drawings = design_drawings(evaluator, design, study.baselines if study else {}, seed)
+    except ValueError as error:
+        raise InputError(Fault(str(error), path)) from None
+    if drawings:
+        write_atomically(path, lambda file: file.write(svg.document(drawings).encode()))
+    return bool(drawings)
 
 
 def check(file: Given) -> Checked:

@@ -110,11 +110,12 @@ def evaluate(
     ] = None,
     as_json: AsJson = False,
     analyse: Annotated[
-        bool, Option("--analyse", "--analyze", help="Add the model's analyses, such as importance.")
+        bool, Option("--analyse", "--analyze", help="Add the model's analyses, such as cut sets.")
     ] = False,
     seed: Annotated[int, Option(min=0, help="For simulated metrics.")] = 1,
     write: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the design's fault tree as .dft or .xml.")
+        Path | None,
+        Option(metavar="FILE", help="Save its fault tree (.dft, .xml) or its drawing (.svg)."),
     ] = None,
     wanted: Annotated[
         list[str] | None, Option("--metric", metavar="NAME", help="Compute only these metrics.")
@@ -139,6 +140,8 @@ def evaluate(
         _print_json(
             {"metrics": metrics, "design": found.design}
             | ({"analysis": to_plain(found.analysis)} if analyse else {})
+            | ({"cut_sets": found.cut_sets} if found.cut_sets else {})
+            | ({} if found.importance is None else {"importance": found.importance})
         )
     else:
         from optiframe.cli.printing import print_evaluation

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from optiframe.core.exhibits import Exhibit, Figure, Series, Table
 from optiframe.reliability.numerics.compiling import heard_by
-from optiframe.review.wording import cell_text
+from optiframe.review.wording import cell_text, with_errors_joined
 from optiframe.study.execution import Observer
 
 _MOST_FIGURE_ROWS = 20
@@ -40,7 +40,11 @@ def _grid(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> RichTable:
 def print_exhibits(exhibits: Iterable[Exhibit]) -> None:
     out = console()
     for exhibit in exhibits:
-        if table := exhibit if isinstance(exhibit, Table) else _as_table(exhibit):
+        if (
+            table := with_errors_joined(exhibit)
+            if isinstance(exhibit, Table)
+            else _as_table(exhibit)
+        ):
             out.print(Text(table.title, style="bold"), _grid(table.columns, table.rows), sep="\n")
             out.print(f"{table.caption}\n" if table.caption else "")
 

@@ -129,4 +129,4 @@ class Problem(ABC):
         Raises:
             InputError: It cannot be written so. Unless this method is overridden, it never can.
         """
-        raise InputError(Fault("this kind of problem has no fault tree to write", path))
+        raise InputError(Fault("this kind of problem has no fault tree to write or draw", path))

@@ -101,6 +101,10 @@ class Lifetime(ABC):
         simple hazard. Raises ValueError if there is none."""
         raise ValueError("a common cause needs a rate, a Weibull lifetime or a probability")
 
+    def hastened(self, factor: float) -> Lifetime:
+        """With that many times its rate, or its probability. Raises ValueError."""
+        return self.thinned(factor)
+
 
 def _from_hazard(hazard: float) -> tuple[float, float]:
     return -math.expm1(-hazard), math.exp(-hazard)
@@ -152,6 +156,9 @@ class Erlang(Lifetime):
 
     def thinned(self, share: float) -> Lifetime:
         return Erlang(self.rate * share) if self.phases == 1 else super().thinned(share)
+
+    def hastened(self, factor: float) -> Lifetime:
+        return Erlang(self.rate * factor, self.phases)
 
 
 @dataclass(frozen=True)
@@ -305,7 +312,7 @@ class Fixed(Lifetime):
         return Fixed(1.0)
 
     def scaled(self, share: float) -> Lifetime:
-        return Fixed(self.probability * share)
+        return Fixed(min(self.probability * share, 1.0))
 
     thinned = scaled
 

@@ -13,6 +13,7 @@ from optiframe.core.errors import Fault, InputError
 from optiframe.fronts.dominance import nondominated
 from optiframe.review.stored import Record, Stored
 from optiframe.store.manifest import RunRecord, differences
+from optiframe.store.recommended import Recommended
 
 
 class Merged(Stored):
@@ -51,7 +52,8 @@ class Merged(Stored):
             run.model_copy(update={"optimiser": name})
             for (name, _), (_, run) in self._origins.items()
         ]
-        self.exhibits = []  # they describe one folder's recommended design
+        # These describe one folder's recommended design.
+        self.exhibits, self.recommended = [], Recommended()
 
     def _files(self, run: RunRecord) -> list[Path]:
         part, original = self._origins[run.optimiser, run.seed]

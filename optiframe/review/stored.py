@@ -21,6 +21,7 @@ from optiframe.store import folder as files
 from optiframe.store.columns import PROBE, Columns
 from optiframe.store.estimates import has_estimate, names_in
 from optiframe.store.manifest import Manifest, RunRecord
+from optiframe.store.recommended import Recommended
 from optiframe.store.run_log import clock_of, run_files
 
 Record = dict[str, Any]
@@ -69,6 +70,10 @@ class Stored:
         path = self.folder / files.EXHIBITS
         return list(from_plain(json.loads(path.read_bytes()))) if path.exists() else []
 
+    @cached_property
+    def recommended(self) -> Recommended:
+        return Recommended.read(self.folder)
+
     @property
     def runs(self) -> list[RunRecord]:
         return list(self.manifest.runs)
@@ -80,10 +85,10 @@ class Stored:
         parts = [read_frame(path, columns) for path in self._files(run)]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
-    def outcomes(self, run: RunRecord) -> pd.DataFrame:
-        """A run's metrics alone, without probes or failures, which is all that plots need."""
+    def outcomes(self, run: RunRecord, *, with_probes: bool = False) -> pd.DataFrame:
+        """A run's metrics alone, without failures, which is all that plots need."""
         frame = self.evaluations(run, [*self.metrics, "evaluation", "feasible", PROBE])
-        frame = frame[frame[PROBE].isna()] if PROBE in frame else frame
+        frame = frame[frame[PROBE].isna()] if PROBE in frame and not with_probes else frame
         return frame.dropna(subset=[each.source for each in self.goal.objectives])
 
     def clock(self, run: RunRecord) -> list[tuple[int, float]]:

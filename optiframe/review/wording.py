@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from optiframe.core.exhibits import Table
 from optiframe.core.metrics import UPPER_BOUND, Metric, Scale
 from optiframe.core.variables import label
 from optiframe.store.estimates import Reading
 
 INACTIVE = "–"
 WARNED = " (!)"
-
-
-def listed(items: Sequence[str], last: str = "and") -> str:
-    """
-    >>> listed(["a", "b", "c"])
-    'a, b and c'
-    """
-    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def is_blank(value: Any) -> bool:
@@ -80,18 +70,20 @@ def percentage_above(share: float) -> str:
     return f"{_rounded_up(max(100 * share, 1e-4)):g}%"
 
 
-def estimate_text(value: float, error: float, method: str | None, scale: Scale) -> str:
+def estimate_text(
+    value: float, error: float, method: str | None, scale: Scale, digits: int = 6
+) -> str:
     if method == UPPER_BOUND:
         return f"< {_rounded_up(value):.2g}"
-    return with_error(value, error) if error > 0 else plain_number(value, scale)
+    return with_error(value, error) if error > 0 else plain_number(value, scale, digits)
 
 
-def metric_text(row: Mapping[str, Any], metric: Metric) -> str:
+def metric_text(row: Mapping[str, Any], metric: Metric, digits: int = 6) -> str:
     """A metric of a row of results, with its standard error and a mark for any warning."""
     if is_blank(row.get(metric.name)):
         return INACTIVE
     value, error, method, _, warning = Reading.of(row, metric.name)
-    return estimate_text(value, error, method, metric.scale) + WARNED * bool(warning)
+    return estimate_text(value, error, method, metric.scale, digits) + WARNED * bool(warning)
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
@@ -102,3 +94,24 @@ def cell_text(value: Any, digits: int = 6) -> str:
         if isinstance(value, float | np.floating)
         else label(value)
     )
+
+
+def with_errors_joined(table: Table) -> Table:
+    """A column `x error` joins the `x` before it, and both go if they are blank.
+
+    >>> table = Table("", ["a", "a error", "b", "b error"], [[2.0, 0.25, None, None]])
+    >>> with_errors_joined(table).rows
+    [['2.00 ± 0.25']]
+    """
+    names, rows = list(table.columns), [list(row) for row in table.rows]
+    for place in reversed(range(len(names) - 1)):
+        if names[place + 1 : place + 2] == [f"{names[place]} error"]:
+            is_empty = all(row[place] is None for row in rows)
+            names[place : place + 2] = [names[place]] * (not is_empty)
+            for row in rows:
+                value, error = row[place : place + 2]
+                is_estimate = isinstance(value, float) and isinstance(error, float) and error > 0
+                row[place : place + 2] = [with_error(value, error) if is_estimate else value] * (
+                    not is_empty
+                )
+    return replace(table, columns=names, rows=rows)

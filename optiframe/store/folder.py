@@ -26,8 +26,9 @@ RUN_FRONTS = "run_fronts.parquet"
 COMPARISON = "comparison.parquet"
 BASELINES = "baselines.parquet"
 EXHIBITS = "exhibits.json"
+RECOMMENDED = "recommended.json"
 REPORT = "report.html"
-DATA_FILES = (FRONT, RUN_FRONTS, COMPARISON, BASELINES, EXHIBITS, MANIFEST)
+DATA_FILES = (FRONT, RUN_FRONTS, COMPARISON, BASELINES, EXHIBITS, RECOMMENDED, MANIFEST)
 
 _LOCK = ".lock"
 _UNFINISHED = ".unfinished"

@@ -16,7 +16,7 @@ from optiframe.store.folder import FORMAT_VERSION, MANIFEST, parsed_manifest, wr
 #: The parts of a study that decide its stored values or the path of its searches.
 _BINDING = {"problem", "parameters", "statistics", "fix", "objectives", "constraints"}
 _BINDING |= {"formulas", "variable_constraints"}
-_WORDS = ("title", "assumptions")
+_WORDS = ("title", "assumptions", "descriptions")
 #: The mappings of a problem whose order has a meaning: a default, a precedence or a priority.
 _IN_ORDER = re.compile(
     r"problem\.(.+\.)?(choices(\.[^.]+)?|grades(\.[^.]+)?|redundancy|redundancies|modes|"
@@ -49,6 +49,7 @@ class VariableRecord(_Record):
     kind: str
     unit: str
     values: str
+    options: list[str] = []
 
 
 class BudgetRecord(_Record):
@@ -72,6 +73,7 @@ class StudyRecord(_Record):
     baselines: dict[str, Any]
     formulas: dict[str, Any] = {}
     variable_constraints: list[str] = []
+    what_if: dict[str, Any] = {}
 
     @property
     def question(self) -> dict[str, Any]:
@@ -80,7 +82,15 @@ class StudyRecord(_Record):
     def without_words(self) -> StudyRecord:
         """Without what only the report reads."""
         problem = {key: each for key, each in self.problem.items() if key not in _WORDS}
+        for key in ("variables", "metrics"):
+            if isinstance(named := problem.get(key), dict):
+                problem[key] = {name: _undescribed(each) for name, each in named.items()}
         return self.model_copy(update={"problem": problem})
+
+
+def _undescribed(section: Any) -> Any:
+    is_described = isinstance(section, dict) and "description" in section
+    return {k: v for k, v in section.items() if k != "description"} if is_described else section
 
 
 class FloorRecord(_Record):
@@ -134,6 +144,7 @@ class Manifest(_Record):
     variables: list[VariableRecord]
     space_size: int | None
     assumptions: list[str]
+    descriptions: dict[str, str] = {}
     runs: list[RunRecord]
     study_hash: str | None = None
     has_results: bool = False

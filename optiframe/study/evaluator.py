@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -35,7 +36,8 @@ from optiframe.study.uncertainty.tail_sampling import Focus, summarise_with_tail
 class Job:
     """How to evaluate. With `narrowed`, codes are in the study's space and not the problem's.
     `samples` and `probed` come from an optimiser's Probe. `sampling` is how uncertain inputs are
-    drawn, and `focus` what adaptive sampling is for. `metrics` are the only ones wanted."""
+    drawn, and `focus` what adaptive sampling is for. `metrics` are the only ones wanted.
+    `scaling` is as in a `Recipe`."""
 
     seed: int
     final: bool
@@ -45,6 +47,10 @@ class Job:
     sampling: Sampling = "plain"
     focus: Focus = field(default_factory=Focus)
     metrics: frozenset[str] | None = None
+    scaling: tuple[tuple[str, ...], float] | None = None
+
+
+Evaluate = Callable[[Floats, Job], Columns]
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ class Evaluator:
         self._estimated.update(model.derived.late)
         self._mentioned: set[str] = getattr(kind_problem(model.problem), "mentioned", set())
         self._files_seen: set[str] = set()
+        self._last_scaled: tuple[object, Evaluator] | None = None
         own = kind_problem(model.problem)
         self.program = own if isinstance(own, RunsProgram) else None
         if self.program:
@@ -104,6 +111,8 @@ class Evaluator:
         return [*listed, *self.blueprint.statistics, *self.model.derived.late]
 
     def __call__(self, codes: Floats, job: Job) -> Outcome:
+        if job.scaling:
+            return self._scaled(codes, job)
         designs = Designs(self.space if job.narrowed else self.model.problem.space, codes)
         if not self.code_folders:
             return Outcome(self._within_rules(designs, job))
@@ -111,6 +120,18 @@ class Evaluator:
         with tracking_files(self.code_folders) as tracker, code:
             columns = self._within_rules(designs, job)
         return self._with_files(columns, tracker)
+
+    def _scaled(self, codes: Floats, job: Job) -> Outcome:
+        """A number that the model refuses, such as a probability above 1, fails the designs."""
+        try:
+            self.model.refuse_changed_files()
+            if not self._last_scaled or self._last_scaled[0] != job.scaling:
+                recipe = replace(self.blueprint.recipe, scaling=job.scaling)
+                with warnings.catch_warnings(action="ignore"):
+                    self._last_scaled = job.scaling, replace(self.blueprint, recipe=recipe).build()
+            return self._last_scaled[1](codes, replace(job, scaling=None))
+        except InputError as error:
+            return Outcome(failures([str(error)] * len(codes)))
 
     def _within_rules(self, designs: Designs, job: Job) -> Columns:
         causes = np.full(len(designs), None, object)

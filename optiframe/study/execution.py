@@ -23,6 +23,7 @@ from optiframe.study.definition.recording import Recorder
 from optiframe.study.definition.resolving import Study
 from optiframe.study.evaluator import Job, Outcome
 from optiframe.study.executors.dispatch import Dispatcher
+from optiframe.study.publishing.dossier import write_dossier
 from optiframe.study.publishing.publisher import Publisher
 from optiframe.study.publishing.shortlist import Finalists
 from optiframe.study.rechecking import changed_values
@@ -85,7 +86,7 @@ class Execution:
     def reword(self) -> bool:
         """Where nothing else `is_needed`, store a new title or assumptions; whether there were."""
         stored, now = self._stored, self._manifest
-        keys = ("title", "assumptions", "study", "inputs", "study_hash")
+        keys = ("title", "assumptions", "descriptions", "study", "inputs", "study_hash")
         changes = {
             key: getattr(now, key) for key in keys if getattr(now, key) != getattr(stored, key)
         }
@@ -114,7 +115,9 @@ class Execution:
         finalists = [self._run(record) for record in manifest.runs]
         unify_columns(self._out / files.EVALUATIONS)
         self._observer.begin("confirming the front", None)
-        Publisher(study, self._out, manifest, self._evaluate).publish(finalists)
+        if published := Publisher(study, self._out, manifest, self._evaluate).publish(finalists):
+            self._observer.begin("analysing the recommended design", None)
+        write_dossier(study, self._out, manifest, published, self._evaluate)
         manifest.finished = True
         self._recorder.save()
 

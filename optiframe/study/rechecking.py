@@ -14,9 +14,8 @@ from optiframe.core.space import Designs
 from optiframe.store.columns import ERROR, Columns, has_failed, take
 from optiframe.store.estimates import Estimates, metric_names
 from optiframe.store.run_log import RunLog
-from optiframe.study.evaluator import Job
+from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.publishing.design_exhibits import describe
-from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import eligible, front_rows
 
 _SAME = 1e-8  # relative; solvers differ by less than this between machines

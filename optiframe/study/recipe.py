@@ -22,8 +22,10 @@ from optiframe.evaluators.kinds import CODE_KEYS, KINDS, code_key
 from optiframe.inputs.code.loading import describe_exception, entered_file
 from optiframe.inputs.code.plugins import find_plugin
 from optiframe.inputs.file_tracking import tracking_files
+from optiframe.inputs.folders import everything_in
 from optiframe.inputs.formulas import Expression, is_numeric
 from optiframe.inputs.limits import TABLE_BYTES, TREE_BYTES
+from optiframe.inputs.sections.failure_data import with_scaled
 from optiframe.inputs.sections.schema import keys_of, validate
 from optiframe.inputs.sections.source import DeclaringInputs, ProblemFile, Source, StudyWords
 from optiframe.inputs.sections.uncertain import with_inline_distributions_named
@@ -65,11 +67,13 @@ class Additions(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that is needed to build a problem again in another process."""
+    """All that is needed to build a problem again in another process. `scaling` is the place of a
+    number, and a factor for it."""
 
     document: Document
     overrides: Mapping[str, Any] = field(default_factory=dict)
     additions: Additions | None = None
+    scaling: tuple[tuple[str, ...], float] | None = None
 
     def build(self) -> LoadedProblem:
         document = with_inline_distributions_named(self.document)
@@ -84,9 +88,9 @@ class Recipe:
             study = added and StudyWords(
                 added.words, frozenset([*added.formulas, *added.statistics])
             )
-            source, problem = _first_that_builds(
-                kind, Source(document, self.overrides, {}, text, study)
-            )
+            source = Source(document, self.overrides, {}, text, study)
+            source = with_scaled(source, *self.scaling) if self.scaling else source
+            source, problem = _first_that_builds(kind, source)
         others = {"uncertain", "variables", *source.notes.own_keys}
         keys = set(ProblemFile.file_keys()) - others
         common = {k: v for k, v in document.data.items() if k in keys} | {"kind": ""}
@@ -209,6 +213,6 @@ def _built(kind: Callable[[Source], Problem], source: Source) -> Problem:
 
 
 def _depend_on(path: Path) -> None:
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if not file.is_dir() and "__pycache__" not in file.parts:
+    for file in everything_in(path):
+        if not file.is_dir():
             read_bytes(file, TABLE_BYTES)

@@ -5,6 +5,10 @@ vectorised: true
 parameters:
   layout: bridge      # or series
   mission_time: 1000
+descriptions:
+  unreliability: the probability that the system fails within the mission
+  r1 to r5: the reliability of one unit of each part
+  n1 to n5: how many units each part has in parallel
 variables:
   r1: {real: [0.5, 0.999999]}
   r2: {real: [0.5, 0.999999]}

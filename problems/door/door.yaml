@@ -4,6 +4,23 @@ kind: d3h2
 title: Train door status control
 mission_time: 12
 units: {mission_time: years, cost: EUR}
+descriptions:
+  cost: the door's hardware and software
+  EDD: enable door, driver
+  EDP: enable door, passenger
+  DCC: door close command
+  DOC: door open command
+  DOD: door open detection
+  DCD: door closed detection
+  OD: obstacle detection
+  DV: door velocity
+  DCA: door control algorithm
+  DM: door manipulation
+  homogeneous: a second sensor of the same kind
+  heterogeneous: the surveillance camera with detection software, in the sensor's place
+  PU: a processing unit, such as PU1; PUCam is the camera's, and PUTCMS the train control system's
+  SW: software, such as SW_FD for fault detection and SW_R for reconfiguration
+  Comm: the network
 parameters:
   monitoring_rate: 0.01
   detector_rate: 0.01
@@ -60,42 +77,42 @@ functions:
   DSC:                   # door status control
     location: Train.Car1.ZoneA.Door
     subfunctions:
-      EDD:               # enable door, driver
+      EDD:
         role: input
         masking: true
         implementations: [[PUTCMS1, Comm], [PUTCMS2, Comm]]
-      EDP: {role: input, needs: [PUDriver, Comm]}   # enable door, passenger
-      DCC: {role: input, needs: [PUDriver, Comm]}   # door close command
-      DOC: {role: input, needs: [PUDriver, Comm]}   # door open command
-      DOD:               # door open detection
+      EDP: {role: input, needs: [PUDriver, Comm]}
+      DCC: {role: input, needs: [PUDriver, Comm]}
+      DOC: {role: input, needs: [PUDriver, Comm]}
+      DOD:
         role: input
         needs: [PU1, OpenSensor]
         redundancies:
           heterogeneous: {reuses: VS.VI, needs: SW_OpenDet}
           homogeneous: [PU1, OpenSensor2]
-      DCD:               # door closed detection
+      DCD:
         role: input
         needs: [PU1, ClosedSensor]
         redundancies:
           heterogeneous: {reuses: VS.VI, needs: SW_CloseDet}
           homogeneous: [PU1, ClosedSensor2]
-      OD:                # obstacle detection
+      OD:
         role: input
         needs: [PU1, ObstacleSensor]
         redundancies:
           heterogeneous: {reuses: VS.VI, needs: SW_ObstDet}
           homogeneous: [PU1, ObstacleSensor2]
-      DV:                # door velocity
+      DV:
         role: input
         needs: [PU1, VelocitySensor]
         redundancies:
           heterogeneous: {reuses: VS.VI, needs: SW_Speed}
           homogeneous: [PU1, VelocitySensor2]
-      DCA:               # door control algorithm
+      DCA:
         role: control
         needs: [PU1, SW_DCA]
         inputs: [EDD, EDP, DCC, DOC, DOD, DCD, OD, DV]
-      DM: {role: output, needs: [PU1, Motor], inputs: DCA}   # door manipulation
+      DM: {role: output, needs: [PU1, Motor], inputs: DCA}
   VS:                    # video surveillance
     location: Train.Car1.ZoneA.Door
     subfunctions:

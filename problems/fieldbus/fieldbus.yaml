@@ -4,6 +4,10 @@ kind: fieldbus
 title: A twenty-terminal fieldbus
 mission_time: 1000
 units: {mission_time: h, cost: EUR}
+descriptions:
+  unreliability: the probability that a vital transmission fails within the mission
+  main: the first bus segment
+  side: an optional second segment, joined to it by a gateway
 assumptions:
   - Every rate and cost is assumed.
 

@@ -9,6 +9,10 @@ assumptions:
   - The fire follows the standard curve of ISO 834, and the steel has one temperature.
   - The materials' properties and prices, and the column, are assumed.
 parameters: {critical_temperature: 550}
+descriptions:
+  cost: of the steel and its protection, for a square metre of surface
+  resistance: the minutes until the steel reaches its critical temperature
+  section_factor: the column's heated surface over its volume; a heavier column has less
 variables:
   material: {choice: [board, spray, concrete]}
   thickness: {real: [5, 60], unit: mm}

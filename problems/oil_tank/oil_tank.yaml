@@ -5,6 +5,11 @@ mission_time: 7200
 units: {mission_time: s, cost: kEUR}
 assumptions:
   - The inflow of 35 kg/s is the paper's. Its spread, the tank's size and all prices are assumed.
+descriptions:
+  overflow_peak: the highest level reached, where 1 is an overflow
+  alarm: the level at which the alarm sounds, as a share of the tank's height
+  relief_area: the area of the relief outlet
+  response_time: how long the operator takes to respond
 parameters:
   tank_height: 10        # m
   floor_area: 8          # m2

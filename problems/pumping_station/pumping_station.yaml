@@ -4,6 +4,12 @@ title: Pumping station
 components: parts.csv
 mission_time: long_run
 units: {mission_time: h, price: EUR, life_cycle_cost: EUR, maintenance_cost_rate: EUR/h}
+descriptions:
+  life_cycle_cost: the price and twenty years' maintenance
+  screen: the intake screens
+  pump: the pumps, of which two must run
+  drive: the motor starters
+  controller: the level controllers
 assumptions: Every MTBF, repair time and price is assumed, for illustration.
 max_per_subsystem: 2
 mixing: false

@@ -3,6 +3,14 @@ kind: fault_tree
 title: Cooling of a batch reactor
 mission_time: 720
 units: {mission_time: h, cost: kEUR}
+descriptions:
+  cost: the pumps, power supplies, sensors and valves
+  unreliability: the probability of a runaway reaction between two overhauls
+  pump: the cooling pumps
+  pump_grade: the type of cooling pump
+  backup_power: what stands by for the grid
+  sensor: the temperature sensors that trip the quench
+  quench_valve: the valves that flood the reactor
 assumptions:
   - Every rate, common-cause factor and cost is assumed, and nothing is repaired within the month.
 

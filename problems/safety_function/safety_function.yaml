@@ -4,11 +4,27 @@ kind: fault_tree
 title: High-pressure trip
 mission_time: 87600
 units: {mission_time: h, cost: EUR, life_cycle_cost: EUR, maintenance_cost_rate: EUR/h}
+descriptions:
+  cost: the price of the equipment
+  life_cycle_cost: ten years' cost, with maintenance and spurious trips
+  blind: the trip cannot act on demand
+  jumpy: it trips with no demand
+  sensors: how many pressure sensors
+  sensor_votes: how many of them must call for a trip
+  sensor_interval: hours between the sensors' proof tests
+  sensors_staggered: whether the sensors are tested in turn
+  solvers: how many logic solvers
+  solver_votes: how many of them must call for a trip
+  solver_interval: hours between the solvers' proof tests
+  valves: how many shut-off valves, of which one must close
+  valve_interval: hours between the valves' proof tests
+  valves_staggered: whether the valves are tested in turn
+  leak_test: 1 if a proof test also checks for leaks
 assumptions:
   - Every failure rate, coverage, beta factor and price is assumed, for illustration.
   - A test takes no time, and a repair makes a part as good as new. All is renewed after ten years.
   - A channel that is under repair counts as failed; the voting does not degrade.
-top: [blind, jumpy]      # it cannot act on demand; it trips with no demand
+top: [blind, jumpy]
 repair_time: 8
 parameters: {trip_cost: 40000}
 

@@ -7,6 +7,11 @@ assumptions:
   - >-
     The paper names a Learjet 60 and the threshold of 0.85, but lists no constants. Every figure
     here is assumed, for a business jet of about that size.
+descriptions:
+  overrun_peak: the stopping distance over the room left, at its highest; above 1 is an accident
+  go_level: the share of the runway needed to lift off if an engine fails at V1
+  safety_area: the clear ground beyond the runway
+  decision_speed: V1, the highest speed at which a take-off is rejected
 parameters:
   wet: 1                 # 0 for a dry runway
   runway: 1500           # m

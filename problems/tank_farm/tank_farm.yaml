@@ -9,6 +9,17 @@ units:
   overfill.stopped: per year
   overfill.held_in_bund: per year
   overfill.escaped: per year
+descriptions:
+  cost: the price of the barriers that are added
+  risk: the expected loss
+  overfill.stopped: overfills that are stopped in time
+  overfill.held_in_bund: spills that the bund holds
+  overfill.escaped: spills that escape the bund
+  gauging: the level gauge
+  shut_off: whether the trip has a valve of its own
+  supply: the instruments' power
+  bund: the wall round the tank
+  switch: the high-level switches
 choices:
   gauging:
     float: {cost: 0}

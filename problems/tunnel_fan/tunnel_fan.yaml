@@ -4,6 +4,10 @@ kind: d3h2
 title: Smoke extraction in a road tunnel
 mission_time: 5
 units: {mission_time: years, cost: EUR}
+descriptions:
+  smoke: smoke detection
+  control: fan control
+  fan: the extraction fan
 assumptions: [Every rate and cost is assumed.]
 
 locations: [Tunnel.North, Tunnel.Middle, Tunnel.South]

@@ -186,7 +186,7 @@ def importance(seed):
     else:
         with_it = sum(p for p, order, _ in failing if name in order) / ends
         without = sum(p for p, order, _ in failing if name not in order) / lasts
-        truth, (value, error), scale = with_it - without, measures[2:], with_it + without
+        truth, (value, error), scale = with_it - without, measures[2:4], with_it + without
     if value is None:
         return Number(truth, 0, 0, "simulation", "not given")
     method = "simulation" if error else "exact"

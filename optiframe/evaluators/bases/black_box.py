@@ -22,7 +22,7 @@ from optiframe.core.metrics import (
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.inputs.code.loading import describe_exception
-from optiframe.inputs.sections.schema import Section
+from optiframe.inputs.sections.schema import Label, Section
 from optiframe.inputs.yaml_file import Document
 
 
@@ -30,6 +30,8 @@ class MetricSection(Section):
     scale: Scale | None = None
     """How it is searched and plotted: `log` suits a probability of failure, and `log_complement`
     one of success. By default its name decides."""
+    description: Label = ""
+    """What it means, for the report."""
 
 
 class DesignFailed(Exception):

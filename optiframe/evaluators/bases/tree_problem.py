@@ -22,13 +22,16 @@ from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases import tree_exhibits
 from optiframe.evaluators.bases.assembly import Assembly
+from optiframe.evaluators.bases.explaining import Explained, Explainer
+from optiframe.evaluators.bases.failure_exhibits import by_index, failure_exhibits, titled
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
 from optiframe.evaluators.bases.rows import seed_of
 from optiframe.evaluators.bases.upkeep_section import CrewSection, Maintenance, MissionTime
+from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.time_units import hours_in
-from optiframe.reliability.faulttree.analysis import importance_measures
+from optiframe.reliability.faulttree.analysis.failure_criticality import failure_criticality
 from optiframe.reliability.faulttree.formats.galileo_writing import write_galileo
 from optiframe.reliability.faulttree.formats.openpsa.writing import write_openpsa
 from optiframe.reliability.faulttree.model import relevance
@@ -72,10 +75,11 @@ class TreeFile(ProblemFile):
     most_states: Count = Settings.most_states
     """The most states of a Markov chain that is tried."""
     watch: Names = []
-    """The events and gates whose criticality the analyses follow. By default the most critical."""
+    """The events and gates whose failure criticality index the analyses follow. By default the
+    most critical."""
 
 
-class TreeProblem(Problem):
+class TreeProblem(Problem, Explained):
     """A subclass gives each design's tree and resources, calls `list_metrics`, and is rebuilt
     from a `Source`."""
 
@@ -93,8 +97,10 @@ class TreeProblem(Problem):
         tops: Mapping[str | None, str] | None = None,
         *,
         is_coherent: bool,
+        explained: Mapping[str | None, str] | None = None,
     ) -> None:
-        """Once every event that a design may have is known. Raises InputError."""
+        """Once every event that a design may have is known. `explained` are further gates for a
+        review, with their names there. Raises InputError."""
         nature = nature_of(self._source.document, self.mission_time, list(events))
         nature = replace(
             nature,
@@ -104,6 +110,10 @@ class TreeProblem(Problem):
         self.risks = RiskMetrics(self, self._source, nature, self._resource_names)
         self.metrics = (*map(Metric, self._resource_names), *self.risks.listed)
         self.on_request, self.is_repaired = self.risks.on_request, nature.is_repaired
+        named = {top: top or "" for top in nature.tops} | {**(explained or {})}
+        self.explainer = Explainer(
+            self.tree, self.settings, nature, named, simulates=True, watched=self._file.watch
+        )
 
     def assembly(self, top: str | None) -> Assembly | None:
         """Under repair, where its parts can be solved apart."""
@@ -178,30 +188,27 @@ class TreeProblem(Problem):
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
         shown: list[Exhibit] = []
-        for top in self.risks.nature.tops:
-            if self.is_repaired:
-                own = self.risks.exhibits(design, top, context.seed, self.time_unit)
-            else:
-                own = self._analyses(design, top, context)
-            shown += [replace(e, title=f"{top}: {e.title}") if top else e for e in own]
+        seed, watched, time = context.seed, self._file.watch, self.mission_time
+        ways = self.explainer.ways_of_failing(design, seed)
+        for top, name in self.explainer.tops.items():
+            own: list[Exhibit] = []
+            if top in self.risks.nature.tops and self.is_repaired:
+                own += self.risks.exhibits(design, top, seed, self.time_unit)
+            elif top in self.risks.nature.tops and time:
+                tree, settings = seen_from(self.tree(design), top), self.settings(seed, final=True)
+                own.append(tree_exhibits.over_time(tree, time, self.time_unit, settings))
+            if found := ways.get(top):
+                own += failure_exhibits(found, watched)
+                ranked = [each for each in by_index(found) if each != found.tree.top]
+                followed = [each for each in watched if each in ranked]
+                followed = followed or [n for n in ranked if n in found.tree.events][:_MOST_WATCHED]
+                if self._source.uncertain and followed and not top:
+                    own += self._criticality_spread(design, followed, seed)
+            shown += titled(own, name)
         return shown
 
-    def _analyses(
-        self, design: Mapping[str, Any], top: str | None, context: Context
-    ) -> list[Exhibit]:
-        tree, time = seen_from(self.tree(design), top), self.mission_time
-        settings = self.settings(context.seed, final=True)
-        found = importance_measures.importance(tree, time, settings)
-        found = tree_exhibits.under(found, tree, top)
-        shown = tree_exhibits.importance_exhibits(tree, found, self._file.watch)
-        if time:
-            shown.insert(0, tree_exhibits.over_time(tree, time, self.time_unit, settings))
-        ranked = tree_exhibits.most_critical(tree, found, self._file.watch)
-        watched = [name for name in ranked if name in self._file.watch]
-        watched = watched or [name for name in ranked if name in tree.events][:_MOST_WATCHED]
-        if self._source.uncertain and watched and not top:
-            shown += self._criticality_spread(design, watched, context.seed)
-        return shown
+    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+        return self.explainer.ranked(written_data(self._source, design), design, seed)
 
     @property
     def time_unit(self) -> str:
@@ -218,7 +225,7 @@ class TreeProblem(Problem):
             problem = self if drawn.keys() <= self.uncertain.keys() else self.rebuilt(drawn)
             settings = self.settings(seed, final=False)
             settings = replace(settings, effort=replace(settings.effort, trials=32_768))
-            found = importance_measures.criticality(
+            found = failure_criticality(
                 problem.tree({**design, **drawn}), problem.mission_time, settings
             )
             values[:, sample] = [found.get(name, (0.0,))[0] if found else np.nan for name in names]

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 
 from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.evaluators.command.templates import Template
+from optiframe.inputs.folders import everything_in
 from optiframe.inputs.limits import TABLE_BYTES
 from optiframe.inputs.sections.source import Source
 from optiframe.inputs.text import read_bytes
@@ -40,6 +41,7 @@ class Contents:
         self._source, self._faults = source, list[Fault]()
         self._origins: dict[PurePosixPath, Path] = {}
         self._files: dict[PurePosixPath, bytes | Template] = {}
+        self._folders: list[PurePosixPath] = []
         self._runnable: set[PurePosixPath] = set()
         for key, names in copied.items():
             for index, name in enumerate(names):
@@ -70,10 +72,11 @@ class Contents:
         """A file from outside the problem's folder goes to the top of the design's."""
         origin = self._source.path(name)
         top = inner_name(name) or PurePosixPath(Path(os.path.normpath(origin)).name)
-        for path in sorted(origin.rglob("*")) if origin.is_dir() else [origin]:
-            if path.is_dir() or "__pycache__" in path.parts:
-                continue
+        for path in everything_in(origin):
             inner = top / path.relative_to(origin).as_posix()
+            if path.is_dir():
+                self._folders.append(inner)
+                continue
             if self._origins.setdefault(inner, path.resolve()) != path.resolve():
                 self._refuse(place, f"two files would be copied as {inner}")
             try:
@@ -127,8 +130,9 @@ class Contents:
 
     def write(self, folder: Path, texts: Mapping[str, str]) -> list[str]:
         """Fill the `folder`, and give the command."""
+        for inner in {*self._folders, *(each.parent for each in self._files)}:
+            (folder / inner).mkdir(parents=True, exist_ok=True)
         for inner, each in self._files.items():
-            (folder / inner).parent.mkdir(parents=True, exist_ok=True)
             (folder / inner).write_bytes(
                 each.filled(texts).encode(each.encoding) if isinstance(each, Template) else each
             )

@@ -9,7 +9,7 @@ from typing import Any
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table
 from optiframe.evaluators.bases.tree_exhibits import mission_times
 from optiframe.evaluators.bases.tree_problem import TreeProblem
-from optiframe.reliability.faulttree.analysis.importance_measures import criticality
+from optiframe.reliability.faulttree.analysis.failure_criticality import failure_criticality
 from optiframe.reliability.faulttree.solver import Settings, solve
 
 _PARTS = ("detection", "reconfiguration", "communication")
@@ -22,7 +22,7 @@ def monitoring_exhibits(
     watched: Sequence[str],
     settings: Settings,
 ) -> list[Exhibit]:
-    """Unreliability and criticality with each combination of the monitoring made ideal."""
+    """With each combination of the monitoring made ideal."""
     first = monitored[0]
     nodes = list(watched) or [f"F_{first}", f"F_FD_{first} sequence 1", f"F_R_{first} sequence 1"]
     times = mission_times(problem.mission_time)
@@ -34,7 +34,7 @@ def monitoring_exhibits(
         )
         if len(ideal) != 2:
             curves[name] = [solve(tree, float(time), settings).value for time in times]
-        shares = criticality(tree, problem.mission_time, settings)
+        shares = failure_criticality(tree, problem.mission_time, settings)
         values = [shares.get(node, (0.0 if shares else None, 0.0)) for node in nodes]
         errors += [error for _, error in values]
         final = solve(tree, problem.mission_time, settings)
@@ -58,9 +58,11 @@ def monitoring_exhibits(
             layers,
         ),
         Table(
-            "Criticality with ideal monitoring",
+            "Failure criticality index with ideal monitoring",
             ["monitoring", "unreliability", *nodes],
             rows,
+            "F_x is the failure of x. In a sequence, its fault detection (FD) or its "
+            "reconfiguration (R) has failed before it was needed. "
             f"No standard error is above {max(errors):.2g}.",
         ),
     ]

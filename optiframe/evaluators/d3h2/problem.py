@@ -17,6 +17,8 @@ from optiframe.core.problem import Context
 from optiframe.core.selections import Ordered
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable, label
+from optiframe.drawings.architectures import Realisation, architecture_drawing
+from optiframe.drawings.shapes import Drawing
 from optiframe.evaluators.bases.tree_problem import TreeProblem
 from optiframe.evaluators.d3h2 import ideal
 from optiframe.evaluators.d3h2.compatibility import Analysis
@@ -172,6 +174,25 @@ class D3H2Problem(TreeProblem):
             settings = self.settings(context.seed, final=True)
             shown += ideal.monitoring_exhibits(self, design, monitored, self._d3h2.watch, settings)
         return shown
+
+    def sketch(self, design: Mapping[str, Any]) -> dict[str, Realisation]:
+        architecture, found = self._architecture(design), {}
+        for subfunction, own in architecture.implementations.items():
+            units = architecture.reconfiguration.get(subfunction, ())
+            hosts = architecture.implementations[subfunction.destination or subfunction]
+            found[subfunction.name] = Realisation(
+                self._d3h2.descriptions.get(subfunction.name, ""),
+                list(dict.fromkeys(source.name for each in own for source in each.inputs)),
+                [each.resources for each in own],
+                [self._system.unit_of(each) or "" for each in hosts if units],
+                list(units),
+            )
+        return found
+
+    def drawings(self, design: Mapping[str, Any], baseline: Any, seed: int) -> list[Drawing]:
+        file = self._d3h2
+        units = [name for name, each in file.resources.items() if each.unit]
+        return [architecture_drawing(self.sketch(design), baseline, units, file.communication)]
 
 
 def _options(subfunction: Subfunction) -> dict[str, list[Implementation]]:

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from optiframe.core.errors import InputError
+from optiframe.evaluators.bases.explaining import datum_of
 from optiframe.evaluators.bases.repair_metrics import EVERY_QUANTITY
-from optiframe.evaluators.fault_tree.sections import FaultTreeFile
+from optiframe.evaluators.fault_tree.sections import FaultTreeFile, Parts
+from optiframe.inputs.sections.failure_data import Datum
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import Source, words_in
 from optiframe.inputs.time_units import hours_in
 from optiframe.reliability.faulttree.formats import galileo, storm_json
 from optiframe.reliability.faulttree.formats.imported import Imported, Numbers
 from optiframe.reliability.faulttree.formats.openpsa.reader import read_openpsa
+from optiframe.reliability.faulttree.model.tree import Event
 
 _READERS = {".dft": galileo.read_galileo, ".json": storm_json.read_storm_json}
 _DECLARED = {".dft": galileo.declared_parameters, ".json": storm_json.declared_parameters}
@@ -31,7 +34,7 @@ def imported(source: Source, file: FaultTreeFile, numbers: Numbers) -> Imported:
             cause = f"'{path.name}' is not Galileo (.dft), Storm's JSON (.json) or Open-PSA (.xml)"
             raise source.document.error(("import", index), cause)
     found = _openpsa(source, paths, numbers if file.deviates == "uncertain" else None)
-    found.nodes.remarks += _on_namesakes(source, found)
+    found.nodes.remarks += [*_on_namesakes(source, found), *_on_members(source, file, found)]
     parts = [_READERS[p.suffix.lower()](p, numbers) for p in paths if p.suffix.lower() in _READERS]
     for part in parts:
         if twice := next((name for name in part.nodes.places if name in found.nodes.places), None):
@@ -41,7 +44,15 @@ def imported(source: Source, file: FaultTreeFile, numbers: Numbers) -> Imported:
         found.nodes.update(part.nodes)
         found.nodes.tops += part.nodes.tops
         found.varying |= part.varying
+    for (key, name, *_), factor in source.scaled.items():
+        if key == "import":
+            event = found.nodes.events[name]
+            found.nodes.events[name] = event._replace(lifetime=event.lifetime.hastened(factor))
     return found
+
+
+def imported_data(events: Mapping[str, Event]) -> list[Datum]:
+    return [d for name, e in events.items() for d in datum_of(e.lifetime, name, ("import", name))]
 
 
 def _on_namesakes(source: Source, found: Imported) -> Iterator[str]:
@@ -61,6 +72,24 @@ def _on_namesakes(source: Source, found: Imported) -> Iterator[str]:
             if name in keys_of(data.get(key)):
                 cause = "has no effect on the Open-PSA parameter of this name; replace its events"
                 yield str(source.document.fault((key, name), cause))
+
+
+def _on_members(source: Source, file: FaultTreeFile, found: Imported) -> Iterator[str]:
+    options = {
+        ("choices", choice, label): option
+        for choice, named in file.choices.items()
+        for label, option in named.items()
+    }
+    layers: list[tuple[tuple[str, ...], Parts]] = [((), file), *options.items()]
+    for place, parts in layers:
+        for key, name in ((k, n) for k in ("events", "gates") for n in getattr(parts, k)):
+            gate = found.nodes.gates.get(name)
+            if gate and f"[{name}]" in gate.inputs:
+                cause = (
+                    f"replacing '{name}' takes it out of its common-cause group; to keep the "
+                    f"common causes, replace only its own failure, '[{name}]'"
+                )
+                yield str(source.document.fault((*place, key, name), cause))
 
 
 def _openpsa(source: Source, paths: Sequence[Path], numbers: Numbers | None) -> Imported:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +19,21 @@ from optiframe.core.metrics import Estimate, Measurements
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Integer, Variable
+from optiframe.drawings.fault_trees import tree_drawings
+from optiframe.drawings.shapes import Drawing
 from optiframe.evaluators.bases.assembly import Assembly
 from optiframe.evaluators.bases.tree_problem import TreeProblem
 from optiframe.evaluators.fault_tree.branches import ways_to_fail
 from optiframe.evaluators.fault_tree.checks import checked_remarks, faults_in
 from optiframe.evaluators.fault_tree.compiled import CompiledTree
 from optiframe.evaluators.fault_tree.family import Family
-from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported
+from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported, imported_data
 from optiframe.evaluators.fault_tree.live import Inputs
 from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
 from optiframe.evaluators.fault_tree.resources import Resources
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
 from optiframe.evaluators.fault_tree.sequences import Sequences, sequence_table
+from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import DeclaringInputs, Source, words_in
 from optiframe.inputs.sections.variables import joined_space
@@ -46,6 +49,7 @@ from optiframe.reliability.numerics.cache import SizedCache
 
 _OPENPSA_HOURS = 8760.0  # what SCRAM assumes
 _WHOLE_TREE_KEYS = ("mission_time", "trials", "relative_error", "most_states")
+_MOST_SHEETS = 3
 _TANGLED = "its options and rules are too entangled to be solved apart"
 
 
@@ -67,6 +71,7 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         self.uncertain = {n: each for n, each in source.uncertain.items() if n not in general}
         inputs = Inputs(source, {*source.variables, *self.uncertain} - general)
         found = imported(source, file, inputs.numbers)
+        self._imported = {n: e for n, e in found.nodes.events.items() if n not in found.varying}
         has_sequences = _wants_sequences(source, file, found)
         if has_sequences:
             found.nodes.update(found.event_trees.nodes)
@@ -87,7 +92,12 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         if file.mission_time is None:
             self.mission_time = self._unstated_time(file.import_)
         kinds = {g.kind for layer in family.alternatives.layers for g in layer.gates.values()}
-        self.list_metrics((e for _, e in family.events), tops, is_coherent=not kinds & NEGATING)
+        self.list_metrics(
+            (each for _, each in family.events),
+            tops,
+            is_coherent=not kinds & NEGATING,
+            explained=self._sequences.gates_of(source.named_metrics),
+        )
         for each in self._sequences.named_in([metric.name for metric in self.metrics]):
             raise self._document.error(("import",), f"'{each}' names a sequence and another metric")
         self.metrics = (*self.metrics, *self._sequences.metrics)
@@ -196,6 +206,24 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
                 0, sequence_table(self.evaluate(self.space.designs(design), asked).metrics)
             )
         return shown
+
+    def sketch(self, design: Mapping[str, Any]) -> FaultTree:
+        return self.tree(design)
+
+    def drawings(self, design: Mapping[str, Any], baseline: Any, seed: int) -> list[Drawing]:
+        tree, explainer = self.tree(design), self.explainer
+        tops = explainer.tops or self._sequences.gates_of(None)
+        solve, meaning = partial(explainer.probabilities, tree, seed=seed), explainer.meaning(tree)
+        sheets = max(_MOST_SHEETS // (len(tops) or 1), 1)
+        return [
+            each
+            for top in tops
+            for each in tree_drawings(tree, top or tree.top, baseline, solve, meaning, sheets)
+        ]
+
+    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+        data = [*written_data(self._source, design), *imported_data(self._imported)]
+        return self.explainer.ranked(data, design, seed)
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
         if self._sequences.metrics:

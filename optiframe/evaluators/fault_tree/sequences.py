@@ -17,6 +17,7 @@ from optiframe.reliability.faulttree.formats.imported import EventTrees, Factor,
 from optiframe.reliability.faulttree.model.tree import Gate
 
 _Z_95 = 1.645
+_MOST_EXPLAINED = 4
 _WEAKEST_FIRST = (UPPER_BOUND, SIMULATION, BOUNDED)
 
 
@@ -61,6 +62,12 @@ class Sequences:
 
     def named_in(self, names: Collection[str] | None) -> list[str]:
         return [name for name in self._shares if names is None or name in names]
+
+    def gates_of(self, names: Collection[str] | None) -> dict[str | None, str]:
+        """For the first few of those sequences that have one gate, it and their name."""
+        own = {n: {each.gate for each in self._shares[n]} for n in self.named_in(names)}
+        named = [(gates.pop(), n) for n, gates in own.items() if len(gates) == 1 and all(gates)]
+        return dict(named[:_MOST_EXPLAINED])
 
     def only_gate(self, name: str) -> str | None:
         """The gate whose probability it is, if it has no factors."""

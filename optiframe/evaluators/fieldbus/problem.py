@@ -10,6 +10,7 @@ from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs, Space
+from optiframe.evaluators.bases.explaining import HasFailureData
 from optiframe.evaluators.fieldbus.allowed_states import allowed_states, paths
 from optiframe.evaluators.fieldbus.automata import STANDARD
 from optiframe.evaluators.fieldbus.drawing import topology_figure
@@ -18,6 +19,7 @@ from optiframe.evaluators.fieldbus.layout import Layout
 from optiframe.evaluators.fieldbus.network import Network
 from optiframe.evaluators.fieldbus.reliability import unreliability
 from optiframe.evaluators.fieldbus.sections import FieldbusFile
+from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import in_file_order, keys_of
 from optiframe.inputs.sections.source import Source
 from optiframe.reliability.numerics.limits import TooLarge
@@ -25,7 +27,7 @@ from optiframe.reliability.numerics.limits import TooLarge
 _MOST_PATHS, _MOST_TRANSMISSIONS = 8, 4
 
 
-class FieldbusProblem(Problem):
+class FieldbusProblem(Problem, HasFailureData):
     schema = FieldbusFile
 
     def __init__(self, source: Source) -> None:
@@ -65,6 +67,11 @@ class FieldbusProblem(Problem):
 
     def dependence(self) -> dict[str, bool]:
         return self._source.resource_dependence(self._layout.resources)
+
+    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+        nodes = self._layout.build(design)[0].nodes.values()
+        modes = {mode for each in nodes for mode in list(each.automaton.modes)[1:]}
+        return written_data(self._source, design, modes)
 
     def summary(self) -> list[Exhibit]:
         return list(_analysis(self._layout.build(self.space.designs({}).rows()[0])[0]))

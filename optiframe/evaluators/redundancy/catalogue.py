@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +49,10 @@ _KNOWN = ("subsystem", "type", *_LIFE_COLUMNS, *_SETTINGS)
 _UPKEEP = (*UpkeepSection.model_fields, "mttr")
 _GROUP_SETTINGS = ("crews", "beta", "beta_detected", "dormancy", "staggered")
 _TIMES = ("mtbf", "scale", "mttr", "first_test", *ACTING)
-_DITTO = ('"', "''", "”", "“", "„", "〃", "同上", "ditto", "-", "–")
+_DITTO = re.compile(
+    r"[\"'”“„〃–\s-]+|同上|ditto|do\.|idem|dito|(same|(same )?as above)", re.IGNORECASE
+)
+_CONTINUED = re.compile(r"[\s,–-]+\(?(cont(\.|'?d\.?|inued)?|ctd\.?)\)?$", re.IGNORECASE)
 _SECOND_NAMES = {
     "dc": "detected",
     "diagnostic_coverage": "detected",
@@ -172,7 +176,9 @@ def _rows_by_subsystem(table: DataTable, faults: list[Fault]) -> dict[str, list[
     for row, (given, kind) in enumerate(
         zip(table.labels("subsystem"), table.labels("type"), strict=True)
     ):
-        given = "" if name and given in _DITTO else given
+        given = (
+            "" if name and (_DITTO.fullmatch(given) or _CONTINUED.sub("", given) == name) else given
+        )
         given = given and spellings.setdefault(appearance(given), given)
         name = given or name  # merged cells leave the name in their first row only
         if not name or not kind:

@@ -7,7 +7,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 
 from optiframe.core.errors import Fault
-from optiframe.inputs.spellings import look_alikes
+from optiframe.inputs.spellings import look_alikes, narrow
+from optiframe.inputs.tables.cell_numbers import is_missing
 from optiframe.inputs.tables.odd_rows import looks_like_a_unit
 from optiframe.inputs.tables.reader import DataTable
 
@@ -69,10 +70,24 @@ def doubts(
         if re.search(r"(^|_)(units?|uom|basis)(_|$)", key) and any(map(_is_of_time, texts)):
             cause = "is not read; give a unit in the heading of its column, as in 'rate (per year)'"
             yield table.fault(None, key, cause)
+        if key in known and (doubt := _on_numbers(table, key)):
+            yield table.fault(None, key, doubt)
         if key in resources and len(signs := set(re.findall("[€$£¥]", "".join(texts)))) > 1:
             yield table.fault(
                 None, key, f"mixes {' and '.join(sorted(signs))}, which are not converted"
             )
+
+
+def _on_numbers(table: DataTable, key: str) -> str | None:
+    unit, texts = table.unit(key), [each for each in table.labels(key) if not is_missing(each)]
+    if unit == "%" and len({"%" in narrow(each) for each in texts}) > 1:
+        return "has numbers with and without %; check how each is meant, and write them alike"
+    if power := re.search(r"\b10e\+?(\d+)", unit, re.IGNORECASE):
+        return f"'{power[0]}' is read as ten times 1e{power[1]}; otherwise write 1e{power[1]}"
+    may_be_grouped = key in ("mtbf", "scale") and texts and not (table.decimal or table.sheet.name)
+    if may_be_grouped and all(re.fullmatch(r"[1-9]\d{0,2}\.\d00", each) for each in texts):
+        return f"if the point in '{texts[0]}' marks thousands, say so with the option 'decimal'"
+    return None
 
 
 def _is_of_time(text: str) -> bool:

@@ -14,18 +14,24 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.errors import InputError, OptiframeWarning, unknown
 from optiframe.core.exhibits import Exhibit
-from optiframe.core.metrics import Estimate, Measurements, Metric
+from optiframe.core.metrics import EXACT, Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.rounding import sums_of
 from optiframe.core.selections import Mix
 from optiframe.core.space import Designs, Space
 from optiframe.core.variables import Choice, Variable
+from optiframe.drawings.block_diagrams import Block
+from optiframe.drawings.shapes import Drawing, probability_text
 from optiframe.evaluators.bases.assembly import Assembly, Piece
+from optiframe.evaluators.bases.explaining import Explained, Explainer, datum_of
+from optiframe.evaluators.bases.failure_exhibits import failure_exhibits
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
 from optiframe.evaluators.redundancy import upkeep
 from optiframe.evaluators.redundancy.catalogue import Parts, has_repair, read_catalogue, usual_name
+from optiframe.evaluators.redundancy.drawing import block_diagram
 from optiframe.evaluators.redundancy.sections import RedundancyFile, SubsystemSection
 from optiframe.evaluators.redundancy.subsystem_trees import SubsystemTrees, whole_tree
+from optiframe.inputs.sections.failure_data import Datum
 from optiframe.inputs.sections.schema import (
     validate,
 )
@@ -43,7 +49,7 @@ from optiframe.reliability.design_space import (
 )
 from optiframe.reliability.faulttree.model.tree import FaultTree
 from optiframe.reliability.faulttree.repair.quantities import FINAL
-from optiframe.reliability.faulttree.solver import Settings
+from optiframe.reliability.faulttree.solver import Settings, Solution
 from optiframe.reliability.k_out_of_n import Active, ColdStandby, standby_obstacle
 from optiframe.reliability.numerics.limits import TooLarge
 
@@ -91,7 +97,7 @@ class _Subsystem:
         return result
 
 
-class RedundancyProblem(Problem):
+class RedundancyProblem(Problem, Explained):
     """In series it is separable: the subsystems' hazards add up, and so does each resource."""
 
     schema = RedundancyFile
@@ -109,6 +115,11 @@ class RedundancyProblem(Problem):
         self._is_repaired = is_repaired = has_repair(table) or upkeep.names_repair(file)
         self._unit = file.units.get("mission_time", "")
         catalogue, remarks = read_catalogue(table, self._unit, is_repaired=is_repaired)
+        for (key, *names), factor in source.scaled.items():
+            if key == "components":
+                parts = catalogue[names[0]]
+                row = parts.types.index(names[1])
+                parts.lifetimes[row] = parts.lifetimes[row].hastened(factor)
         for remark in remarks:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
         self._document, self._time = source.document, file.mission_time or 0.0
@@ -144,7 +155,9 @@ class RedundancyProblem(Problem):
             replace(m, estimated=is_repaired or m.name not in _USUAL) for m in self._risks.listed
         ]
         self.metrics = (*risks, *(Metric(name, table.unit(name)) for name in self._resources))
-        self.on_request = self._risks.on_request
+        self.on_request, self._structure = self._risks.on_request, file.structure
+        tree_of = self.tree if is_repaired else self._unrepaired_tree
+        self.explainer = Explainer(tree_of, self.settings, nature, {None: ""})
         self._formula, self._top = file.structure.formula(catalogue)
         self._is_series, self._shares_crews = file.structure.is_series, bool(maintenance.crew_of)
         self.separable = (
@@ -281,12 +294,53 @@ class RedundancyProblem(Problem):
     def assembly(self, top: str | None) -> Assembly | None:
         return None if self._shares_crews else self._assembly
 
+    def _unrepaired_tree(self, design: Mapping[str, Any]) -> FaultTree:
+        trees = [each.trees.unrepaired(design) for each in self._subsystems]
+        return whole_tree(self._formula, self._top, trees)
+
     def exhibits(self, design: Mapping[str, Any], context: Context) -> list[Exhibit]:
-        return (
-            self._risks.exhibits(design, None, context.seed, self._unit)
-            if self._is_repaired
-            else []
-        )
+        seed = context.seed
+        shown = self._risks.exhibits(design, None, seed, self._unit) if self._is_repaired else []
+        for found in self.explainer.ways_of_failing(design, seed).values():
+            shown += failure_exhibits(found)
+        return shown
+
+    def sketch(self, design: Mapping[str, Any]) -> dict[str, tuple[dict[str, int], bool]]:
+        return {
+            e.name: (e.trees.counts(design), e.trees.stands_by(design)) for e in self._subsystems
+        }
+
+    def drawings(self, design: Mapping[str, Any], baseline: Any, seed: int) -> list[Drawing]:
+        sketch, designs = self.sketch(design), self.space.designs(design)
+        if self._is_repaired:
+            tree, tops = self.tree(design), [f"{name} fails" for name in sketch]
+            found = list(map(self.explainer.probabilities(tree, tops, seed).get, tops))
+        else:
+            tree, values = (
+                self._unrepaired_tree(design),
+                (e.unreliability(designs) for e in self._subsystems),
+            )
+            found = [Solution(float(each[0]), 0.0, EXACT, "") for each in values]
+        blocks = []
+        for each, solution in zip(self._subsystems, found, strict=True):
+            counts, stands_by = own = sketch[each.name]
+            is_changed = bool(baseline) and baseline[each.name] != own
+            needed, text = each.trees.group.needed, probability_text(solution)
+            blocks.append(Block(each.name, counts, needed, stands_by, text, is_changed))
+        return [block_diagram(blocks, self._structure, self.explainer.meaning(tree))]
+
+    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+        data = [
+            datum
+            for each in self._subsystems
+            for kind in each.trees.counts(design)
+            for datum in datum_of(
+                each.trees.events[kind].lifetime,
+                f"{each.name}: {kind}",
+                ("components", each.name, kind),
+            )
+        ]
+        return self.explainer.ranked(data, design, seed)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         plain = {} if self._is_repaired else self._unrepaired(designs)

@@ -26,16 +26,38 @@ class SubsystemTrees:
     is_free: bool
     #: Why there is no tree, where the unreliability rests on what a tree cannot say.
     obstacle: str = ""
+    switch: float = 1.0
+
+    def counts(self, values: Mapping[str, Any]) -> dict[str, int]:
+        given = values[self.name]
+        counts = given if isinstance(given, dict) else dict(zip(self.events, given, strict=True))
+        return {kind: count for kind, count in counts.items() if count}
+
+    def stands_by(self, values: Mapping[str, Any]) -> bool:
+        is_chosen = values.get(f"{self.name}.strategy") == "standby"
+        has_spares = sum(self.counts(values).values()) > self.group.needed
+        return has_spares and (is_chosen if self.is_free else self.group.standby)
+
+    def unrepaired(self, values: Mapping[str, Any]) -> FaultTree:
+        """The tree of its unreliability, in which a switch can fail."""
+        lasting = replace(self, group=replace(self.group, is_repaired=False), obstacle="")
+        (tree,) = lasting.trees(values)
+        if self.switch == 1 or not self.stands_by(values):
+            return tree
+        switch, wanted, stuck = (f"{self.name}: {n}" for n in ("switch", "spare wanted", "stuck"))
+        gates = {
+            wanted: Gate("or", tuple(tree.events)[: self.group.needed]),
+            stuck: Gate("and", (switch, wanted)),
+            tree.top: Gate("or", (*tree.gates[tree.top].inputs, stuck)),
+        }
+        events = {**tree.events, switch: Event(Fixed(1 - self.switch))}
+        return FaultTree(tree.top, events, {**tree.gates, **gates})
 
     def trees(self, values: Mapping[str, Any]) -> list[FaultTree]:
         """One, from its count of each type. Raises ValueError."""
-        name, given = self.name, values[self.name]
-        counts = given if isinstance(given, dict) else dict(zip(self.events, given, strict=True))
+        name, counts = self.name, self.counts(values)
         total = sum(counts.values())
-        is_standby = (
-            values.get(f"{name}.strategy") == "standby" if self.is_free else self.group.standby
-        )
-        group = replace(self.group, count=total, standby=is_standby and total > self.group.needed)
+        group = replace(self.group, count=total, standby=self.stands_by(values))
         if group.standby and self.obstacle:
             raise ValueError(self.obstacle)
         events, gates, units, causes = (
@@ -44,7 +66,7 @@ class SubsystemTrees:
             list[str](),
             list[str](),
         )
-        for kind, count in ((kind, count) for kind, count in counts.items() if count):
+        for kind, count in counts.items():
             alike = replace(group, count=count) if count > 1 else Copies(1, crews=group.crews)
             members, cause = alike.of(self.events[kind], name)
             common = f"{name}: {kind}#common"

@@ -76,7 +76,9 @@ def subsystem_trees(
         obstacle = "a switch that can fail has no meaning under repair, or for a mean over time"
     elif not all(each.ages for each in parts.lifetimes):
         obstacle = "standby needs lifetimes under repair, or for a mean over time"
-    return SubsystemTrees(name, events, group, settings.strategy == "free", obstacle)
+    return SubsystemTrees(
+        name, events, group, settings.strategy == "free", obstacle, settings.switch
+    )
 
 
 def _placed(table: DataTable, row: int, key: str, cause: str) -> Fault:

@@ -64,6 +64,9 @@ class ProblemFile(Section):
     units: dict[str, Label] = {}
     """A unit for each metric or variable, or for `mission_time`. It is a label: only a parts
     table's rates and times are converted to the mission's unit."""
+    descriptions: dict[str, Label] = {}
+    """What a name means, for the report: that of a variable, a metric or a part. One for `pump`
+    also serves `pump.copies`."""
     assumptions: Annotated[list[Label], OneOrMore] = []
     """Sentences for the report."""
     files: Annotated[list[Label], OneOrMore] = []
@@ -80,7 +83,7 @@ class ProblemFile(Section):
 
 
 #: A kind may give these keys of `ProblemFile` a meaning of its own.
-SHARED_KEYS = ("variables", "constraints", "formulas")
+SHARED_KEYS = ("variables", "constraints", "formulas", "descriptions")
 
 
 @dataclass
@@ -115,6 +118,7 @@ _FAILURE_KEYS = {"rate", "rates", "mtbf", "probability", "scale", "shape", "life
 _FAILURE_KEYS |= {"mission_time", "beta", "dormancy", "coverage"}
 _FAILURE_KEYS |= {"repair_time", "mttr", "detected", "test_coverage", "beta_detected"}
 _NOT_READ_BY_KINDS = {"uncertain", "title", "assumptions", "units", "constraints", "formulas"}
+_NOT_READ_BY_KINDS |= {"descriptions"}
 
 FileT = TypeVar("FileT", bound=ProblemFile)
 
@@ -132,6 +136,7 @@ class Source:
         design: The value that expressions read for a declared variable, if not its default.
         also_named: Text outside the file, such as a study's formulas, that may name its inputs.
         study: What the study that it is read for says, if there is one.
+        scaled: For the built-in kinds alone. Its contents may change.
     """
 
     document: Document
@@ -139,6 +144,7 @@ class Source:
     design: Mapping[str, float] = field(default_factory=dict)
     also_named: str = ""
     study: StudyWords | None = None
+    scaled: Mapping[tuple[str, ...], float] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes, init=False, repr=False, compare=False)
 
     def parse(self, model: type[FileT], **names: Collection[str]) -> FileT:

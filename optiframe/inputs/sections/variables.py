@@ -53,6 +53,8 @@ class VariableSection(Section):
     premium}` or `n >= 2`."""
     unit: Label = ""
     """A label for the report. Nothing is converted."""
+    description: Label = ""
+    """What it means, for the report."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

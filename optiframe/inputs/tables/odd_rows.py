@@ -84,7 +84,8 @@ def totals_in(rows: Sequence[Row], labels: Sequence[int]) -> Iterator[tuple[int,
         names = ["" if is_missing(_cell(row, c)) else narrow(str(row[c])).strip() for c in labels]
         said = [name for name in names if _TOTAL.fullmatch(name)]
         is_bare = len(said) == sum(map(bool, names))
-        if said and is_bare and len(names) > 1 and names[0] and not names[-1]:
+        is_closing = (said and is_bare) or _SUMMARY.fullmatch(names[0])
+        if is_closing and len(names) > 1 and names[0] and not names[-1]:
             yield index, True, ""
         elif (said or (is_bare and index == len(rows) - 1)) and _adds_up(items, row, labels):
             yield (

@@ -113,12 +113,11 @@ class DataTable:
     def fractions(self, key: str) -> Floats:
         """`numbers`, where a heading such as `Reliability (%)` makes a bare 95 into 0.95."""
         values = self.numbers(key)
-        if self.unit(key) != "%" or any("%" in narrow(text) for text in self.labels(key)):
+        is_bare = np.array(["%" not in narrow(text) for text in self.labels(key)], bool)
+        # A workbook keeps 95% as 0.95.
+        if self.unit(key) != "%" or (self.sheet.name and not (values[is_bare] > 1).any()):
             return values
-        is_shown_as_percent = (
-            self.sheet.name and not (values > 1).any()
-        )  # a workbook keeps 95% as 0.95
-        return values if is_shown_as_percent else values / 100
+        return np.where(is_bare, values / 100, values)
 
 
 def _quickly(cells: Sequence[Any], mark: str) -> Floats | None:

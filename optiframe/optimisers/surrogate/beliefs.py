@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import log_ndtr
 
-from optiframe.core.arrays import Floats, Integers
+from optiframe.core.arrays import Flags, Floats, Integers
 from optiframe.core.goals import Goal
 from optiframe.fronts.dominance import nondominated
 from optiframe.optimisers.base import Feedback
@@ -118,6 +118,12 @@ class Beliefs:
         self._join_front(self._expected(point))
         if self._failing:
             self._failing[0].believe(point[0])
+
+    @property
+    def unexplained(self) -> Flags:
+        """The limits that every design has missed by just as much, as with a pass or a fail."""
+        excesses = self._values[:, self._objectives :]
+        return np.asarray((excesses[0] > 0) & (np.ptp(excesses, axis=0) == 0))
 
     @property
     def has_limits(self) -> bool:

@@ -106,6 +106,12 @@ class Learning(Explorer):
         from optiframe.optimisers.surrogate.refining import refined
 
         self._beliefs.update()
+        if (is_unexplained := self._beliefs.unexplained).any():
+            # The surrogate would be drawn to the corners; a random design is likelier to pass.
+            if len(pool := self.unseen(_NEAR_LEADERS)):
+                margins = self._beliefs.outlook(pool)[1:][~is_unexplained]
+                pool = pool[np.argsort(-np.minimum(margins, 0).sum(axis=0), kind="stable")]
+            return pool[: self._batch]
         chosen = []
         for _ in range(self._batch):
             pool, box = self._candidates()

@@ -78,18 +78,18 @@ class Solution:
 
 def solve(tree: FaultTree, time: float, settings: Settings, order: int = g.TOGETHER) -> Solution:
     if settings.method == "simulation":
-        return _simulate_whole(lower(tree, order=order), tree.events, time, settings)
+        return simulate_whole(lower(tree, order=order), tree.events, time, settings)
     if settings.method == "markov":
         return _one_chain(lower(tree, order=order), tree.events, time, settings)
     plan = plan_for(tree, time, settings, order)
     if not isinstance(plan, str):
         try:
-            return _follow(plan, tree.events, time, settings)
+            return follow(plan, tree.events, time, settings)
         except TooLarge as error:
             plan = str(error)
     if settings.method != "auto":
         raise Unsolvable(f"there is no exact answer: {plan}")
-    whole = _simulate_whole(lower(tree, order=order), tree.events, time, settings)
+    whole = simulate_whole(lower(tree, order=order), tree.events, time, settings)
     return replace(whole, solver=f"{whole.solver}, as {plan}")
 
 
@@ -156,7 +156,7 @@ def methods_of(plan: Plan) -> list[str]:
     return used + ["Markov chain"] * bool(plan.chains)
 
 
-def _follow(plan: Plan, events: Mapping[str, Event], time: float, settings: Settings) -> Solution:
+def follow(plan: Plan, events: Mapping[str, Event], time: float, settings: Settings) -> Solution:
     probabilities, estimates = variable_probabilities(plan, events, time, settings)
     solver = " + ".join([*methods_of(plan), *dict.fromkeys(e.method for e in estimates.values())])
     if not any(each.standard_error for each in estimates.values()):
@@ -197,7 +197,7 @@ def _combined(
     return replace(found, doubt=doubt, at_most=max(worst + 1.645 * error, found.value))
 
 
-def _simulate_whole(
+def simulate_whole(
     graph: Graph, events: Mapping[str, Event], time: float, settings: Settings
 ) -> Solution:
     simulator = Simulator(graph, [graph.top], events, time)

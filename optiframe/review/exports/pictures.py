@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from optiframe.core.errors import OptiframeWarning
+from optiframe.drawings.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.findings.cautions import cautions
 from optiframe.review.findings.front import Findings
 from optiframe.review.findings.front_view import Dimension, FrontView
-from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.stored import Stored
 from optiframe.review.wording import percentage_above
 

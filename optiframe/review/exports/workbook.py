@@ -1,18 +1,22 @@
-"""The front as an Excel workbook, with its baselines, its provenance and a chart."""
+"""The front as an Excel workbook, with a chart, its baselines, provenance and analyses."""
 
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import IO, Any
 
 import pandas as pd
 import xlsxwriter
 
+from optiframe.core.exhibits import Table
+from optiframe.drawings.palette import BLUE, GREEN
 from optiframe.review.findings.front import Findings
 from optiframe.review.findings.front_view import Dimension, FrontView
-from optiframe.review.findings.provenance import provenance
-from optiframe.review.palette import BLUE, GREEN
+from optiframe.review.findings.glossary import glossary
+from optiframe.review.findings.provenance import provenance, small_print
+from optiframe.review.findings.what_if import what_if_of
 from optiframe.review.stored import Stored
 from optiframe.review.wording import is_blank
 from optiframe.store.estimates import new_names
@@ -25,6 +29,9 @@ def write_workbook(stored: Stored, file: IO[bytes]) -> None:
         front = _sheet(workbook, "Front", stored, stored.front, heading)
         _sheet(workbook, "Baselines", stored, stored.baselines, heading)
         _provenance(workbook, findings, heading)
+        for name, tables in _analyses(findings).items():
+            if tables:
+                _sheet_of_tables(workbook, name, tables, heading)
         if findings.picks:
             row = findings.picks[0].row + 1
             shade = workbook.add_format({"bg_color": "#FCF0E7", "bold": True})
@@ -88,7 +95,7 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
     ]
     tables = [
         ("Units", ["metric", "unit"], units),
-        *((t.title, t.columns, t.rows) for t in provenance(stored)),
+        *((t.title, t.columns, t.rows) for t in (*provenance(stored), *small_print(stored))),
     ]
     for title, columns, rows in tables:
         lines += (
@@ -100,6 +107,37 @@ def _provenance(workbook: Any, findings: Findings, heading: Any) -> None:
         _write_row(sheet, row, values, [style] * len(values))
     sheet.set_column(0, 1, 36)
     sheet.set_column(2, 5, 14)
+
+
+def _analyses(findings: Findings) -> dict[str, list[Table]]:
+    """Of the recommended design, by sheet."""
+    tables = [each for each in findings.stored.exhibits if isinstance(each, Table)]
+    what_if = what_if_of(findings)
+    return {
+        "Importance": [each for each in tables if each.title.endswith("of events and gates")],
+        "Cut sets": [each for each in tables if "cut sets" in each.title.rpartition(": ")[2]],
+        "What if": [what_if.in_numbers(), *what_if.tables()] if what_if and what_if.metrics else [],
+        "Names": [each for each in [glossary(findings.stored)] if each.rows],
+    }
+
+
+def _sheet_of_tables(workbook: Any, name: str, tables: Sequence[Table], heading: Any) -> None:
+    sheet, widths = workbook.add_worksheet(name), dict[int, int]()
+    bold = workbook.add_format({"bold": True})
+    small = workbook.add_format({"num_format": "0.000E+00"})
+    lines: list[tuple[Sequence[Any], Any]] = []
+    for table in tables:
+        lines += [([table.title], bold), (table.columns, heading), *((r, None) for r in table.rows)]
+        lines += [([line], None) for line in (*textwrap.wrap(table.caption, 120), None)]
+    for row, (values, style) in enumerate(lines):
+        styles = [small if isinstance(v, float) and 0 < abs(v) < 1e-3 else style for v in values]
+        _write_row(sheet, row, values, styles)
+        for column, value in enumerate(values if len(values) > 1 else ()):
+            widths[column] = max(
+                widths.get(column, 12), len(value) if isinstance(value, str) else 0
+            )
+    for column, width in widths.items():
+        sheet.set_column(column, column, min(width + 2, 70))
 
 
 def _chart(workbook: Any, view: FrontView) -> Any:

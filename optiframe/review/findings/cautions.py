@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from optiframe.core.prose import listed
 from optiframe.review.stored import Stored
-from optiframe.review.wording import WARNED, listed
+from optiframe.review.wording import WARNED
 from optiframe.store.estimates import names_in
 
 _MOST_NAMED, _MOST_SENTENCES = 6, 12
@@ -24,8 +25,7 @@ def cautions(stored: Stored) -> list[str]:
                 if isinstance(text, str):
                     alike.setdefault(re.sub(r"[\d.,]+", "", text), (text, []))[1].append(str(label))
             for text, who in alike.values():
-                rest = [f"{len(who) - _MOST_NAMED:,} more"] * (len(who) > _MOST_NAMED)
-                whose = f"{noun}{'s' * (len(who) > 1)} {listed(who[:_MOST_NAMED] + rest)}"
+                whose = f"{noun}{'s' * (len(who) > 1)} {listed(who, most=_MOST_NAMED)}"
                 found.append(f"{name}{WARNED} of {whose}: {text.rstrip('.')}.")
     unsaid = len(found) - _MOST_SENTENCES
     return found[:_MOST_SENTENCES] + [f"{unsaid} more are in the Parquet files."] * (unsaid > 0)

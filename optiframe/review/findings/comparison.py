@@ -12,11 +12,12 @@ import pandas as pd
 
 from optiframe.core.arrays import Floats
 from optiframe.core.exhibits import Table
+from optiframe.core.prose import listed
 from optiframe.fronts import ranking
 from optiframe.fronts.dominance import nondominated
 from optiframe.fronts.indicators import REFERENCE_POINT, ObjectiveScale
 from optiframe.review.stored import Record, Stored
-from optiframe.review.wording import listed, plain_number
+from optiframe.review.wording import plain_number
 from optiframe.store.manifest import RunRecord
 
 _SIGNIFICANCE = 0.05

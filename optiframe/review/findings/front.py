@@ -13,15 +13,14 @@ from optiframe.core.arrays import Integers
 from optiframe.core.exhibits import Table
 from optiframe.core.goals import Objective
 from optiframe.core.metrics import rounding_tolerance
+from optiframe.core.prose import counted, listed
 from optiframe.fronts.choosing import has_knee, knee
 from optiframe.fronts.dominance import levels, nondominated
 from optiframe.review.findings.cautions import cautions
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import (
     cell_text,
-    counted,
     is_blank,
-    listed,
     metric_text,
     percentage_above,
     plain_number,
@@ -141,6 +140,10 @@ class Findings:
             f"{f'with {sure:.0%} confidence ' * (sure < 1)}no design is more than "
             f"{percentage_above(manifest.gap or 0)} safer{same}"
         )
+
+    @property
+    def may_omit_ties(self) -> bool:
+        return bool(self._ties)
 
     @property
     def _ties(self) -> str:

@@ -76,7 +76,7 @@ class FrontView:
         sources = list(dict.fromkeys(each.source for each in stored.goal.objectives))
         parts, is_thinned = [], False
         for run in stored.runs:
-            seen = stored.outcomes(run)
+            seen = stored.outcomes(run, with_probes=len(sources) == 1)
             on_front = seen[sources].merge(
                 stored.front[sources].drop_duplicates(), how="left", indicator=True
             )
@@ -106,6 +106,19 @@ class FrontView:
         seen = (stored.evaluations(run, [*stored.variables, "evaluation"]) for run in stored.runs)
         found = [each.merge(wanted)["evaluation"] for each in seen if wanted.size and len(each)]
         return min((int(each.min()) for each in found if len(each)), default=1)
+
+    def progress(self) -> list[pd.DataFrame]:
+        """Where that is the horizontal axis, each run's feasible designs that were the best so
+        far."""
+        stored, found = self.findings.stored, []
+        for run in stored.runs if self.x.column == "evaluation" else ():
+            seen = stored.outcomes(run, with_probes=True)
+            seen = seen[seen["feasible"].to_numpy(bool)]
+            best = np.minimum.accumulate(stored.losses(seen)[:, 0])
+            rows = evenly(np.flatnonzero(np.diff(best, prepend=np.inf) < 0), _MOST_BEHIND // 10)
+            last = seen.iloc[rows[-1:]].assign(evaluation=run.evaluations)
+            found.append(pd.concat([seen.iloc[rows], last]))
+        return found
 
     def limits(self, along: Dimension) -> list[tuple[float, str]]:
         """Where each constraint on that axis lies, with its text."""

@@ -12,19 +12,17 @@ from optiframe.store.manifest import StudyRecord
 
 
 def provenance(stored: Stored) -> list[Table]:
+    tables = [_settings(stored.manifest.study), _methods(stored), *_runs(stored)]
+    return [table for table in tables if table.rows]
+
+
+def small_print(stored: Stored) -> list[Table]:
     manifest = stored.manifest
     study_file = {manifest.study_file: manifest.study_hash} if manifest.study_file else {}
     versions = manifest.versions | {"results format": str(manifest.format_version)}
     tables = [
-        _settings(manifest.study),
-        _methods(stored),
-        *_runs(stored),
-        Table(
-            "Inputs",
-            ["file", "SHA-256"],
-            list(map(list, (study_file | manifest.inputs).items())),
-        ),
-        Table("Versions", ["library", "version"], list(map(list, versions.items()))),
+        Table("Inputs", ["file", "SHA-256"], list((study_file | manifest.inputs).items())),
+        Table("Versions", ["library", "version"], list(versions.items())),
     ]
     return [table for table in tables if table.rows]
 

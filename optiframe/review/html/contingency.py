@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from optiframe.core.exhibits import Axis, Figure, Series, Table
+from optiframe.drawings.palette import COLOURS, INK, SYMBOLS
 from optiframe.monitoring.log import Level, Log
 from optiframe.review.html.pages import Page
 from optiframe.review.html.plots import Spec, layout, literal, short
-from optiframe.review.palette import COLOURS, INK, SYMBOLS
 from optiframe.review.wording import estimate_text, is_blank, plain_number
 from optiframe.store.folder import write_atomically
 

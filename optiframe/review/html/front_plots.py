@@ -9,10 +9,10 @@ import pandas as pd
 
 from optiframe.core.arrays import Integers
 from optiframe.core.exhibits import Axis
+from optiframe.drawings.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.findings.front import evenly
 from optiframe.review.findings.front_view import Dimension, FrontView, dimension
 from optiframe.review.html.plots import Spec, error_bars, layout, literal, log_ticks, short
-from optiframe.review.palette import BLUE, GREEN, GREY, INK, VERMILION
 from optiframe.review.wording import metric_text, plain_number
 
 MOST_POINTS = 3_000
@@ -52,9 +52,20 @@ def front_spec(view: FrontView, rows: Integers) -> Spec:
             symbol="x-thin",
             line={"color": GREY, "width": 1},
         ),
-        markers(view.behind[feasible], "dominated", color=GREY, size=5, opacity=0.7),
+        markers(
+            view.behind[feasible],
+            "dominated" if len(findings.axes) > 1 else "evaluated",
+            color=GREY,
+            size=5,
+            opacity=0.7,
+        ),
     ]
     traces = [trace | {"hoverinfo": "skip"} for trace in traces if trace["x"]]
+    for index, steps in enumerate(view.progress()):
+        line = {"mode": "lines", "line": {"color": INK, "width": 1.2, "shape": "hv"}}
+        traces.append(
+            markers(steps, "best so far") | line | {"hoverinfo": "skip", "showlegend": not index}
+        )
     if len(rows):
         drawn = view.front.iloc[rows]
         bars = {
@@ -87,7 +98,7 @@ def front_spec(view: FrontView, rows: Integers) -> Spec:
         markers(view.front.iloc[:0], "selected", **ring)
         | {"hoverinfo": "skip", "showlegend": False}
     )
-    spec = layout(view.x.axis, view.y.axis, 480) | {
+    spec = layout(view.x.axis, view.y.axis, 440) | {
         "shapes": [],
         "annotations": [],
         "showlegend": True,

@@ -11,8 +11,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from optiframe.core.exhibits import Figure
+from optiframe.drawings import svg
+from optiframe.drawings.shapes import Drawing
 from optiframe.review.html.plots import Spec, figure_spec
-from optiframe.review.wording import cell_text
+from optiframe.review.wording import cell_text, with_errors_joined
 
 
 class Page:
@@ -36,9 +38,12 @@ class Page:
         )
         environment.filters |= {
             "cell": lambda value: cell_text(value, 4),
+            "joined": with_errors_joined,
             "script_json": _script_json,
+            "svg": lambda drawing: Markup(svg.inline(drawing)),
         }
         environment.tests["figure"] = lambda value: isinstance(value, Figure)
+        environment.tests["drawing"] = lambda value: isinstance(value, Drawing)
         environment.globals |= {"page": self, "plotly": _plotly_script}
         return environment.get_template(template).render(**values)
 

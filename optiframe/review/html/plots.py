@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.exhibits import Axis, Contours, Figure, Series, to_plain
-from optiframe.review.palette import COLOURS, GREY, INK, SYMBOLS
+from optiframe.drawings.palette import COLOURS, GREY, INK, SYMBOLS
 
 Spec = dict[str, Any]
 
@@ -84,7 +84,7 @@ def figure_spec(figure: Figure) -> Spec:
             traces += _contours(layer)
     for index, layer in enumerate(series):
         traces.append(_series(layer, index + on_a_map))
-    spec = layout(figure.x, figure.y, 520 if on_a_map or figure.x.hidden else 380)
+    spec = layout(figure.x, figure.y, 520 if on_a_map or figure.x.hidden else 320)
     spec["showlegend"] = len(series) > 1
     for letter, axis in (("x", figure.x), ("y", figure.y)):
         if axis.log:
@@ -96,7 +96,7 @@ def figure_spec(figure: Figure) -> Spec:
             "showgrid": False,
             "dtick": 1,
         }
-        spec["height"] = 90 + 24 * len(bars[0].y) * len(bars)
+        spec["height"] = 80 + 20 * len(bars[0].y) * len(bars)
     elif series and all(isinstance(each, str) for each in series[0].x):
         spec["xaxis"]["type"] = "category"
     return {"data": traces, "layout": spec}

@@ -13,11 +13,18 @@ from optiframe.core.exhibits import Exhibit, from_plain
 from optiframe.review.findings.comparison import Comparison
 from optiframe.review.findings.front import Findings, evenly
 from optiframe.review.findings.front_view import FrontView
-from optiframe.review.findings.provenance import provenance
+from optiframe.review.findings.glossary import glossary
+from optiframe.review.findings.patterns import patterns
+from optiframe.review.findings.provenance import provenance, small_print
+from optiframe.review.findings.summary import all_values, printed_designs, summary
+from optiframe.review.findings.what_if import what_if_of
 from optiframe.review.html.comparison_figures import comparison_figures
+from optiframe.review.html.front_map import front_map
 from optiframe.review.html.front_plots import MOST_LINES, MOST_POINTS, front_spec, parallel_spec
 from optiframe.review.html.pages import Page
 from optiframe.review.html.plots import short
+from optiframe.review.html.search_figures import objective_over_variables
+from optiframe.review.html.tornadoes import tornadoes
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import cell_text, is_blank, metric_text
 from optiframe.store.folder import write_atomically
@@ -33,7 +40,9 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
     drawn = np.union1d(evenly(rows, MOST_POINTS), [pick.row for pick in findings.picks]).astype(
         np.int64
     )
-    page.plots["front-plot"] = front_spec(view, drawn)
+    is_single = len(stored.goal.objectives) == 1
+    if not is_single or view.evaluated > 1:
+        page.plots["front-plot"] = front_spec(view, drawn)
     data = _table_data(findings, view, rows)
     if has_parallel := len(stored.goal.objectives) > 2 and len(rows) > 0:
         page.plots["parallel-plot"], data["heights"] = parallel_spec(view, rows)
@@ -56,7 +65,15 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
         stored=stored,
         findings=findings,
         provenance=provenance(stored),
-        cards=[(pick, findings.designs[pick.row]) for pick in findings.picks],
+        small_print=small_print(stored),
+        glossary=glossary(stored),
+        is_single=is_single,
+        is_rough=bool(stored.manifest.methods)
+        and not stored.manifest.proven
+        and len(view.behind) > 0,
+        over_variables=objective_over_variables(view),
+        patterns=patterns(stored),
+        **_of_the_recommended(findings),
         metric_text=metric_text,
         thinned=list(filter(None, thinned)),
         has_parallel=has_parallel,
@@ -67,6 +84,20 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
         unshown_searches=max(len(searched) - _MOST_SEARCH_EXHIBITS, 0),
     )
     write_atomically(path, lambda file: file.write(text.encode(errors="replace")))
+
+
+def _of_the_recommended(findings: Findings) -> dict[str, Any]:
+    if not findings.picks:
+        return {"summary": None, "what_if": None}
+    what_if = what_if_of(findings)
+    return {
+        "summary": summary(findings),
+        "all_values": all_values(findings),
+        "printed": printed_designs(findings),
+        "map": front_map(findings),
+        "what_if": what_if,
+        "tornadoes": tornadoes(findings, what_if) if what_if else [],
+    }
 
 
 def _cells(findings: Findings, design: Record) -> list[Any]:

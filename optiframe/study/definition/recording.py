@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from optiframe.core.errors import Fault, InputError
-from optiframe.core.variables import label
+from optiframe.core.selections import Mix, Ordered
+from optiframe.core.variables import Variable, label
 from optiframe.evaluators.kinds import code_key
 from optiframe.inputs.code.fingerprints import code_hash, data_hashes, reach_hashes
 from optiframe.inputs.file_tracking import is_pattern, matches
@@ -34,7 +35,7 @@ from optiframe.store.manifest import (
 )
 from optiframe.study.definition.resolving import Study
 
-_MOST_OUTPUTS = 100
+_MOST_OUTPUTS, _MOST_OPTIONS = 100, 12
 _LIBRARIES = (
     "optiframe",
     "numpy",
@@ -114,11 +115,13 @@ class Recorder:
                     kind=variable.kind,
                     unit=model.file.units.get(name, variable.unit),
                     values=variable.describe(),
+                    options=_options(variable),
                 )
                 for name, variable in study.task.space.items()
             ],
             space_size=study.evaluator.space.allowed_size,
             assumptions=[*model.file.assumptions, *model.problem.assumptions],
+            descriptions=_descriptions(study),
             runs=stored.runs if stored else [],
             has_results=bool(stored),
         )
@@ -221,6 +224,28 @@ class Recorder:
         self.manifest.write(self._folder)
 
 
+def _options(variable: Variable) -> list[str]:
+    """What a design may use or leave out, if those are few."""
+    if isinstance(variable, Mix | Ordered):
+        return list(variable.types if isinstance(variable, Mix) else variable.options)
+    if not variable.size or (variable.size > _MOST_OPTIONS and variable.kind != "choice"):
+        return []
+    return list(map(label, variable.column(variable.unrank(np.arange(variable.size))).tolist()))
+
+
+def _descriptions(study: Study) -> dict[str, str]:
+    model = study.evaluator.model
+    sections = (model.source.document.data.get(key) for key in ("variables", "metrics"))
+    own = {
+        name: label(each["description"])
+        for section in sections
+        if isinstance(section, dict)
+        for name, each in section.items()
+        if isinstance(each, dict) and each.get("description")
+    }
+    return own | model.file.descriptions | study.file.descriptions
+
+
 def _versions() -> Iterator[tuple[str, str]]:
     for name in _LIBRARIES:
         try:
@@ -253,6 +278,7 @@ def _resolved(study: Study, earlier_optimisers: dict[str, dict[str, Any]]) -> St
         time_limit=study.file.time_limit,
         seeds=list(study.file.seeds),
         baselines=plain(study.file.baselines),
+        what_if=study.file.what_if.model_dump(exclude_defaults=True),
         formulas=plain(study.file.formulas),
         variable_constraints=[rule.text for rule in study.evaluator.space.rules],
     )

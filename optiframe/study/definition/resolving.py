@@ -18,6 +18,7 @@ from optiframe.inputs.code.fingerprints import modules_used
 from optiframe.inputs.code.imports import depend_on_modules
 from optiframe.inputs.file_tracking import tracking_files
 from optiframe.inputs.limits import OBJECTIVES
+from optiframe.inputs.sections.failure_data import parameter
 from optiframe.inputs.sections.schema import in_file_order, keys_of, validate
 from optiframe.inputs.sections.source import words_in
 from optiframe.inputs.sections.uncertain import DistributionSection
@@ -205,6 +206,11 @@ class _Resolver:
             if name in RESERVED:
                 cause = "is the name of a column of the results; call the variable something else"
                 self.faults.append(recipe.document.fault(("variables", name), cause))
+        for index, name in enumerate(self.file.what_if.parameters):
+            if not parameter(model.source, name):
+                numbers = [each for each in model.source.numbers if parameter(model.source, each)]
+                cause = unknown("parameter that can be scaled", name, numbers)
+                self.faults.append(self.document.fault(("what_if", "parameters", index), cause))
         if len(set(self.file.seeds)) < len(self.file.seeds):
             self.faults.append(self.document.fault(("seeds",), "a seed is listed twice"))
         if self.faults:

@@ -15,6 +15,7 @@ from optiframe.inputs.sections.schema import (
     Label,
     Names,
     Natural,
+    NonNegative,
     Number,
     OneOrMore,
     Positive,
@@ -105,6 +106,22 @@ class BudgetSection(Section):
         return value if isinstance(value, dict) else {"evaluations": value}
 
 
+class WhatIfSection(Section):
+    """`false` turns it off."""
+
+    seconds: NonNegative | None = None
+    """The most time that it may take. By default a fifth of the study's, and at least a second."""
+    parameters: Names = []
+    """The parameters to vary, in place of the failure data that optiframe finds."""
+
+    shorthands = ("boolean",)
+
+    @classmethod
+    def longhand(cls, value: Any) -> Any:
+        word = str(value).lower()
+        return {"seconds": 0} if word in ("false", "off", "no") else {} if word == "true" else value
+
+
 class StudyFile(Section):
     problem: Any
     """A problem file or bare fault tree, relative to this file; or a problem written in place."""
@@ -150,3 +167,7 @@ class StudyFile(Section):
     baselines: dict[str, dict[str, Any] | None] = {}
     """Named designs to show beside the front, each as values by variable. A variable left out takes
     its default."""
+    descriptions: dict[str, Label] = {}
+    """What a name means, for the report. They add to the problem's."""
+    what_if: WhatIfSection = WhatIfSection()
+    """How the recommended design fares if a failure rate is wrong; `false` turns this off."""

@@ -53,6 +53,13 @@ def kind_problem(problem: Problem) -> Problem | None:
     return kind_problem(problem.inner) if isinstance(problem, Wrapper) else problem
 
 
+def problem_for(problem: Problem, design: Mapping[str, Any]) -> tuple[Problem, Mapping[str, Any]]:
+    """The kind's own problem that serves that design, and the design as it knows it."""
+    if isinstance(problem, WithVariables):
+        return problem.serving(design)
+    return problem_for(problem.inner, design) if isinstance(problem, Wrapper) else (problem, design)
+
+
 class WithVariables(Wrapper):
     """The kind's problem is built again for each setting of the variables that its file reads."""
 
@@ -110,7 +117,7 @@ class WithVariables(Wrapper):
             parts.append((rows, problem.evaluate(own.take(rows), context.take(rows))))
         return _gathered(parts, errors, len(designs))
 
-    def _for(self, design: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    def serving(self, design: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
         try:
             problem = self._at(self._settings(self.space.designs(design))[0].tolist())
         except ValueError as error:
@@ -118,11 +125,11 @@ class WithVariables(Wrapper):
         return problem, {name: design[name] for name in self.inner.space}
 
     def exhibits(self, design: Mapping[str, Any], context: Context) -> Sequence[Exhibit]:
-        problem, own = self._for(design)
+        problem, own = self.serving(design)
         return problem.exhibits(own, context)
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
-        problem, own = self._for(design)
+        problem, own = self.serving(design)
         problem.write(own, path)
 
 

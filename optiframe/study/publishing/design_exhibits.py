@@ -1,20 +1,28 @@
-"""One design in words, figures and tables."""
+"""One design in words, drawings, figures and tables."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from optiframe.core.arrays import Floats
+from optiframe.core.errors import InputError
 from optiframe.core.exhibits import OVER_UNCERTAIN_INPUTS, Axis, Exhibit, Figure, Table, histogram
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.problem import Context
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.core.variables import label
+from optiframe.drawings.shapes import Drawing
+from optiframe.evaluators.bases.explaining import Explained
+from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
 from optiframe.store.estimates import Reading
+from optiframe.study.derived.wrappers import problem_for
 from optiframe.study.evaluator import Evaluator
 from optiframe.study.uncertainty.sampling import Samples
 from optiframe.study.uncertainty.summaries import estimates_of
@@ -44,6 +52,36 @@ def design_exhibits(evaluator: Evaluator, design: Designs, seed: int) -> list[Ex
         if OVER_UNCERTAIN_INPUTS not in each.caption:
             shown[index] = replace(each, caption=f"{at_medians(evaluator)} {each.caption}".strip())
     return shown + _spread(evaluator, design, seed)
+
+
+def design_drawings(
+    evaluator: Evaluator, design: Designs, baselines: Mapping[str, Floats], seed: int
+) -> list[Drawing]:
+    """With what differs from the first baseline marked. Raises ValueError."""
+    whole = evaluator.model.problem
+    problem, own = problem_for(whole, design.rows()[0])
+    if not isinstance(problem, Explained):
+        return []
+    sketch, remarks = None, [at_medians(evaluator)] if evaluator.sampler.uncertain else []
+    for name, code in islice(baselines.items(), 1):
+        with suppress(ValueError, InputError):  # a baseline need not be a valid design
+            other, values = problem_for(whole, Designs(whole.space, code[None]).rows()[0])
+            assert isinstance(other, Explained)
+            sketch = other.sketch(values)
+            remarks.append(f"A heavy orange line marks what differs from the baseline '{name}'.")
+    drawings = problem.drawings(own, sketch, seed)
+    for each in drawings[:1]:
+        each.caption = " ".join([each.caption, *remarks])
+    return drawings
+
+
+def ways_of_failing(evaluator: Evaluator, design: Designs, seed: int) -> dict[str, WaysOfFailing]:
+    """By the name of the top, which is empty for a tree's only one."""
+    problem, own = problem_for(evaluator.model.problem, design.rows()[0])
+    if not isinstance(problem, Explained):
+        return {}
+    found = problem.explainer.ways_of_failing(own, seed)
+    return {problem.explainer.tops[top]: each for top, each in found.items()}
 
 
 def _spread(evaluator: Evaluator, design: Designs, seed: int) -> list[Exhibit]:

@@ -15,9 +15,9 @@ from optiframe.store.columns import Columns, has_failed, stacked, take
 from optiframe.store.confidence import errors_needed, possibly_met, surely_met
 from optiframe.store.estimates import Estimates, has_estimate, metric_names
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluator import Job
+from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.publishing.confirmation import Confirmation, negligible
-from optiframe.study.publishing.replications import SEED_STEP, Evaluate, Replications
+from optiframe.study.publishing.replications import SEED_STEP, Replications
 from optiframe.study.publishing.shortlist import Finalists, nearest_miss
 from optiframe.study.uncertainty.tail_sampling import Focus
 from optiframe.study.uncertainty.tail_targets import RARE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from optiframe.core.arrays import Floats, Integers, objects
-from optiframe.core.exhibits import Exhibit, Table, to_plain
+from optiframe.core.arrays import Integers, objects
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.space import Designs
 from optiframe.fronts.choosing import knee
 from optiframe.fronts.indicators import ObjectiveScale
-from optiframe.inputs.code.loading import describe_exception
 from optiframe.store import folder as files
 from optiframe.store import frames
 from optiframe.store.columns import ERROR, Columns, take
@@ -23,17 +22,17 @@ from optiframe.store.confidence import surely_met
 from optiframe.store.estimates import Estimates, Reading, metric_names, names_in, with_companions
 from optiframe.store.manifest import Manifest
 from optiframe.study.definition.resolving import Study
-from optiframe.study.evaluator import Job
-from optiframe.study.publishing.design_exhibits import describe, design_exhibits
+from optiframe.study.evaluator import Evaluate, Job
+from optiframe.study.publishing.design_exhibits import describe
 from optiframe.study.publishing.finals import Finals, Verdict
 from optiframe.study.publishing.gaps import stated_gap
-from optiframe.study.publishing.replications import Evaluate
 from optiframe.study.publishing.shortlist import Finalists, is_exact
 from optiframe.study.publishing.twins import distinct
+from optiframe.study.what_if.rivals import Published
 
 
 class Publisher:
-    """Writes every result but the evaluations and the report, and completes the manifest."""
+    """Writes the tables of the front, the runs and the baselines, and completes the manifest."""
 
     def __init__(self, study: Study, out: Path, manifest: Manifest, evaluate: Evaluate) -> None:
         self._study, self._out, self._manifest, self._evaluate = study, out, manifest, evaluate
@@ -41,8 +40,11 @@ class Publisher:
         # Searches use even seeds, so these random numbers are new to every design.
         self._seed = 2 * min(record.seed for record in manifest.runs) + 1
 
-    def publish(self, runs: Sequence[Finalists]) -> None:
+    def publish(self, runs: Sequence[Finalists]) -> Published | None:
+        """None if the front is empty."""
+        began = time.perf_counter()
         verdict = Finals(self._study, runs, self._evaluate, self._seed).verdict()
+        seconds = time.perf_counter() - began
         codes, columns = verdict.codes, dict(verdict.columns)
         solvers = {
             name: Estimates.of(columns, name).solver
@@ -58,9 +60,6 @@ class Publisher:
         files.write_table(table.take(front), self._out / files.FRONT)
         self._write_runs(runs, table, columns, own_fronts)
         self._write_baselines()
-        scores = self._goal.choosing_scores(take(columns, front))
-        recommended = front[knee(scores)] if len(front) else None
-        self._write_exhibits(None if recommended is None else codes[[recommended]])
         manifest = self._manifest
         manifest.metrics = [self._study.metric(name) for name in metric_names(columns)]
         manifest.methods = {
@@ -75,6 +74,10 @@ class Publisher:
         )
         manifest.nearest_miss = None if len(front) else self._describe_miss(verdict)
         manifest.undecided, manifest.final_seed = verdict.undecided, self._seed
+        if not len(front):
+            return None
+        row = knee(self._goal.choosing_scores(take(columns, front)))
+        return Published(codes[front], take(columns, front), row, self._seed, seconds)
 
     def _ranked(self, rows: Integers, columns: Columns) -> Integers:
         return rows[np.lexsort(self._goal.losses(columns)[rows].T[::-1])]
@@ -129,17 +132,6 @@ class Publisher:
             0, "baseline", pa.array(list(baselines))
         )
         files.write_table(table, self._out / files.BASELINES)
-
-    def _write_exhibits(self, recommended: Floats | None) -> None:
-        shown: list[Exhibit] = []
-        if recommended is not None:
-            design = Designs(self._space, recommended)
-            try:
-                shown = design_exhibits(self._study.evaluator, design, self._seed)
-            except Exception as error:  # a figure is not worth the study
-                cause = describe_exception(error)
-                shown = [Table("The model's own figures could not be made", ["cause"], [[cause]])]
-        files.write_json(to_plain(shown), self._out / files.EXHIBITS, indent=None)
 
     def _describe_miss(self, verdict: Verdict) -> str:
         if verdict.miss is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +12,8 @@ from optiframe.core.metrics import SIMULATION, UPPER_BOUND
 from optiframe.core.space import Space
 from optiframe.store.columns import Columns, has_failed, stacked, take
 from optiframe.store.estimates import Estimates, has_estimate, metric_names
-from optiframe.study.evaluator import Job
+from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.uncertainty.tail_sampling import Focus
-
-Evaluate = Callable[[Floats, Job], Columns]
 
 #: Odd seeds are no search's. Two sets of numbers whose first seeds are this far apart share none.
 SEED_STEP = 2 * 1_000_003

@@ -107,6 +107,11 @@ def _against_storm(tree: FaultTree) -> Iterator[str]:
     for name, units in waking.items():
         if len(units) > 1 and name in tree.events:
             yield f"refuse this tree, as '{name}' lies within two spares"
+    for unit in (unit for gate in tree.spares.values() for unit in gate.inputs[1:]):
+        events = [name for name in tree.below([unit]) if name in tree.events]
+        shared = [name for name in events if name not in waking]
+        if shared and any(name in waking and tree.events[name].dormancy != 1 for name in events):
+            yield f"give another answer, as it wakes the whole spare '{unit}' with '{shared[0]}'"
     for name in tree.below(_held_back(tree)):
         if name in tree.events and _phases(tree.events[name]) > 1:
             yield f"give another answer, as a seq holds back only the last phase of '{name}' there"

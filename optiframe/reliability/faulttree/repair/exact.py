@@ -80,11 +80,18 @@ class Exact:
 
     def profile(self, top: int, *, with_frequency: bool, within: int | None = None) -> Profile:
         """Its frequency is right only `with_frequency`. It may be a module `within` a top."""
+        diagram, parts = self.parts(top, with_frequency=with_frequency, within=within)
+        return combined(diagram, list(parts.values())) if diagram else parts[top]
+
+    def parts(
+        self, top: int, *, with_frequency: bool, within: int | None = None
+    ) -> tuple[Diagram | None, dict[int, Profile]]:
+        """A diagram with the profile of each of its variables, in order; or the top's alone."""
         formula = self._system.formula
         if formula.kinds[top] in (NEVER, ALWAYS):
-            return constant(float(formula.kinds[top] == ALWAYS), self._time)
+            return None, {top: constant(float(formula.kinds[top] == ALWAYS), self._time)}
         if self._is_whole:
-            return self._chain(top, "curves")[0]
+            return None, {top: self._chain(top, "curves")[0]}
         modules = self._modules_under(top if within is None else within)
         knotted = {
             m
@@ -98,9 +105,9 @@ class Exact:
             for node in ends
         }
         if top in parts:
-            return parts[top]
+            return None, parts
         if not parts or (with_frequency and any(each.sudden for each in parts.values())):
-            return self._chain(top, "curves")[0]
+            return None, {top: self._chain(top, "curves")[0]}
         number = {node: index for index, node in enumerate(nodes)}
         plain = Formula()
         for node in nodes:
@@ -110,7 +117,7 @@ class Exact:
         diagram = _diagrams.get(
             key, lambda: build_diagram(plain, number[top]), lambda d: 12 * len(d.tests)
         )
-        return combined(diagram, [parts[nodes[each]] for each in diagram.variables])
+        return diagram, {nodes[each]: parts[nodes[each]] for each in diagram.variables}
 
     def _is_knotted(self, module: int, modules: set[int], with_frequency: bool) -> bool:
         """Whether it holds more than static gates over independent modules."""

@@ -66,13 +66,13 @@ class UnderRepair:
         return Exact(system, self._time, most_states, is_whole=method == "markov")
 
     @cached_property
-    def _exact(self) -> Exact:
+    def exact(self) -> Exact:
         return self._exact_for(self.system)
 
     def _exact_at(self, top: str) -> Exact:
         """A top that nothing can change has nothing to simulate."""
         if self.system.elements_below([self.system.tops[top]]):
-            return self._exact
+            return self.exact
         return Exact(self.system, self._time, self._settings.most_states, is_whole=False)
 
     def _refuse_snapshots(self, top: str, wanted: Collection[str]) -> None:

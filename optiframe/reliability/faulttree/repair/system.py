@@ -69,6 +69,7 @@ class System:
     waking: Mapping[int, tuple[int, ...]]
     tops: Mapping[str, int]
     owned: Mapping[str, Sequence[int]]
+    elements_of: Mapping[str, Sequence[int]]  # by event
 
     def below(self, roots: Iterable[int]) -> list[int]:
         return postorder(roots, self.formula.inputs.__getitem__)
@@ -161,7 +162,9 @@ class _Flattening(Builder):
             top: [e for n in postorder([top], self._needs) for e in self.elements_of.get(n, ())]
             for top in tops
         }
-        return System(self.graph, self.elements, self.leaves, waking, numbers, owned)
+        return System(
+            self.graph, self.elements, self.leaves, waking, numbers, owned, self.elements_of
+        )
 
     def _open_nested(self, kept: Iterable[int]) -> None:
         """Within one OR, the inputs that share a crew can be told from those that do not."""

@@ -143,7 +143,7 @@
     const [recommended, ...others] = [...new Set(data.picks)].map((row) => indexOfRow.get(row));
     state.selected = others.slice(-1);
     reveal(recommended);
-    byId("front-plot").on("plotly_click", ({ points: [point] }) => {
+    byId("front-plot")?.on("plotly_click", ({ points: [point] }) => {
       if (point.customdata !== undefined) reveal(indexOfRow.get(point.customdata));
     });
   });

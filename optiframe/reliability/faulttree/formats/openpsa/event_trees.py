@@ -98,8 +98,10 @@ class Walker:
                     for initiator in self._below(each, "initiating-event"):
                         if starts.setdefault(initiator, tree) is not tree:
                             raise initiator.error("starts two event trees")
+        unitless = []
         for initiator, tree in starts.items():
             names: dict[Element, str] = {}
+            known = len(self._with_units)
             for sequence, path in self._paths(initiator, tree):
                 if sequence not in names:
                     name, own = initiator.required("name"), sequence.required("name")
@@ -108,7 +110,8 @@ class Walker:
                     names[sequence] = f"{name}.{own}"
                     found.places[names[sequence]] = sequence.fault()
                 found.ways.setdefault(names[sequence], []).append(self._way(path))
-        self._agree_on_a_unit()
+            unitless += [initiator] * (len(self._with_units) == known)
+        self._agree_on_a_unit(unitless)
         for kind in ("consequence", "consequence-group"):
             for name, each in self._tables[None, kind].items():
                 members = map(self._sequence_of, self._below(each, "consequence"))
@@ -248,11 +251,16 @@ class Walker:
             self._factors[key] = Factor(expression.names, of, expression.is_timed)
         return self._factors[key]
 
-    def _agree_on_a_unit(self) -> None:
+    def _agree_on_a_unit(self, unitless: Sequence[Element]) -> None:
         """The longest that a frequency has, so that paths can be multiplied and added."""
         units = [unit for _, unit in self._with_units]
         spans = [unit.span for unit in units if unit.power < 0] or [unit.span for unit in units]
         self._span = max(spans, default=1.0)
+        for holder in [holder for holder, unit in self._with_units if unit.power < 0][:1]:
+            self._trees.units.note_frequency(holder, self._span)
+            for initiator in unitless:
+                cause = f"its frequency has no unit, so is taken to be in {in_words(self._span)}-1"
+                self._trees.units.say("initiators", initiator, cause)
         for holder, unit in self._with_units:
             if unit.span != self._span:
                 what = "a frequency" if unit.power < 0 else "a time"

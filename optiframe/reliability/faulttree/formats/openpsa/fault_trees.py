@@ -39,6 +39,8 @@ class FaultTrees:
     def expression(self, inlined: Element) -> Expression:
         """Of a number that should have no unit."""
         found, unit = self.with_its_unit(inlined)
+        if unit.power < 0:
+            self.units.note_frequency(inlined, unit.span)
         if unit.power and found.element.tag != "float":
             cause = (
                 f"its units do not cancel, so any bare time is taken to be in {in_words(unit.span)}"

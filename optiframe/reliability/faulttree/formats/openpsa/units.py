@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 from optiframe.core.errors import Fault
@@ -33,6 +34,12 @@ _POWERS = {
     ("periodic-test", 11): (-1, -1, -1, 1, 1, 0, 1, 0, 0, 0, 1),
 }
 _BY_HAND = {_YEAR: (8760, 8766, 365, 365.25), _FIT: (1e9,)}
+_ARITHMETIC: dict[str, Callable[[float, float], float]] = {
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": math.pow,
+    "neg": operator.sub,
+}
 _CLOCK = "system-mission-time"
 _ALIKE = ("parameter", "add", "sub", "neg", "abs", "min", "max", "mean", "ite")  # keep a unit
 _COMPARISONS = ("eq", "df", "lt", "gt", "leq", "geq")
@@ -62,9 +69,29 @@ def _bare(element: Element) -> Element:
 
 
 def _number(element: Element) -> float | None:
-    with suppress(ValueError, KeyError):
-        return float(_bare(element).attributes["value"])
+    """Of plain arithmetic on numbers that have no unit."""
+    element = _bare(element)
+    with suppress(ValueError, KeyError, ArithmeticError):
+        if not element.children:
+            return float(element.attributes["value"])
+        step, numbers = _ARITHMETIC[element.tag], []
+        for each in element.children:
+            if (number := _number(each)) is None:
+                return None
+            numbers.append(number)
+        return -numbers[0] if element.tag == "neg" else reduce(step, numbers)
     return None
+
+
+def _coefficient(element: Element) -> float:
+    """All the numbers in a product and in those within it, multiplied out."""
+    element = _bare(element)
+    if number := _number(element):
+        return number
+    if element.tag in ("mul", "div"):
+        with suppress(ArithmeticError, TypeError):
+            return float(reduce(_ARITHMETIC[element.tag], map(_coefficient, element.children)))
+    return 1.0
 
 
 class Units:
@@ -80,6 +107,7 @@ class Units:
                 of_the_clock.update([_UNITS[unit][0]] if each.tag == _CLOCK else [])
             elif unit not in _TIMELESS:
                 self.say("unknown", each, f"Open-PSA has no unit '{unit}', so it is ignored")
+        self._frequencies: set[float] = set()
         self._are_stated = bool(spans)
         known = mission_span or (of_the_clock.pop() if len(of_the_clock) == 1 else None)
         self._is_assumed = known is None
@@ -93,6 +121,14 @@ class Units:
 
     def say(self, kind: str, element: Element, cause: str) -> None:
         self._remarks.setdefault(kind, element.fault(cause))
+
+    def note_frequency(self, element: Element, span: float) -> None:
+        """One that is used as it stands, per `span` hours."""
+        self._frequencies.add(span)
+        if len(self._frequencies) > 1:
+            both = " and ".join(map(in_words, sorted(self._frequencies)))
+            cause = f"frequencies are in {both}, and one that is a basic event is not converted"
+            self.say("frequencies", element, cause)
 
     def converted(self, expression: Element) -> Converted:
         """One whose units do not cancel keeps its own, as a frequency should."""
@@ -162,7 +198,7 @@ class Units:
                 yield each, f"its unit is not that of a {'time' if power > 0 else 'rate'}"
         factors = [each for span, _ in units for each in _BY_HAND.get(span, ())]
         for product in (each for each in marks if each.tag in ("mul", "div")):
-            for value in filter(None, map(_number, product.children)):
+            for value in filter(None, [_coefficient(product), *map(_number, product.children)]):
                 if any(math.isclose(max(value, 1 / value), f, rel_tol=2e-3) for f in factors):
                     yield product, "this seems to convert a unit by hand"
 

@@ -1,14 +1,14 @@
-"""Which events and gates matter: failure criticality and Birnbaum importance."""
+"""The failure criticality index: the share of system failures in which a node fails at the same
+instant as the system."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from optiframe.core.arrays import Array, Floats
-from optiframe.reliability.faulttree.analysis.birnbaum import Measure, birnbaum
+from optiframe.reliability.faulttree.analysis.birnbaum import Measure
 from optiframe.reliability.faulttree.gates.lowering import lower
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.tree import FaultTree
@@ -20,39 +20,26 @@ from optiframe.reliability.faulttree.solver import Settings
 from optiframe.reliability.numerics.limits import TooLarge
 
 _MOST_NUMBERS = 2**26
-_MOST_SOLVED_AGAIN = 40  # events of dynamic modules
 _LEAST_FAILURES = 100
 
 
-@dataclass(frozen=True)
-class Importance:
-    """By name, a value and its standard error.
-
-    `criticality` is the share of system failures in which a node fails at the same instant as the
-    system. `birnbaum` is how much likelier the system is to fail when an event's life runs out
-    within the mission than when it does not.
-    """
-
-    criticality: dict[str, Measure]
-    birnbaum: dict[str, Measure]
-
-
-def importance(tree: FaultTree, time: float, settings: Settings) -> Importance:
-    shares = criticality(tree, time, settings)
-    ranked = sorted(tree.events, key=lambda name: -shares.get(name, (0.0,))[0])
-    return Importance(shares, birnbaum(tree, time, settings, set(ranked[:_MOST_SOLVED_AGAIN])))
-
-
-def criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, Measure]:
-    """Empty where too few failures are seen, or an event has no one moment of failure."""
+def failure_criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, Measure]:
+    """Empty where too few failures are seen, or an event has no one moment of failure. A common
+    cause counts for itself, and not again for what it strikes."""
     graph = lower(tree, every_node=True)
     if relevance.first_recovering(tree, graph.node_of):
         return {}
     names = [name for name in graph.node_of if name not in tree.rules]
     nodes = list(dict.fromkeys([graph.top, *(graph.node_of[name] for name in names)]))
+    rows = {node: row for row, node in enumerate(nodes)}
+    row_of = {name: rows[graph.node_of[name]] for name in names}
+    causes: dict[str, list[int]] = {}
+    for cause, struck in tree.common_causes.items():
+        for name in (name for name in struck if name in row_of and cause in row_of):
+            causes.setdefault(name, []).append(row_of[cause])
     simulator = Simulator(graph, nodes, tree.events, time)
     # Sums of the failing trials' weights, and of their squares: in all, and by node.
-    scale, total, by_node = 0.0, np.zeros(2), np.zeros((len(nodes), 2))
+    scale, total, by_node = 0.0, np.zeros(2), np.zeros((len(nodes) + len(causes), 2))
     for times, weights in _trials(simulator, settings):
         failed = times[0] < np.inf
         scale = scale or float(weights[failed].max(initial=0))
@@ -63,6 +50,8 @@ def criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, M
             together = np.abs(times - top) <= np.spacing(top) * min(len(graph.triggers), 32)
         else:
             together = times == top
+        alone = (together[row_of[n]] & ~together[own].any(axis=0) for n, own in causes.items())
+        together = np.vstack([together, *alone]) if causes else together
         if (powers == 1).all():
             by_node += np.count_nonzero(together, axis=1)[:, None]
         else:
@@ -73,8 +62,8 @@ def criticality(tree: FaultTree, time: float, settings: Settings) -> dict[str, M
     squares = by_node[:, 1] * (1 - share) ** 2 + np.maximum(total[1] - by_node[:, 1], 0) * share**2
     # What was seldom seen, or seldom missed, is owed one more failure's worth of error.
     errors = np.hypot(np.sqrt(squares) / total[0], total[1] / total[0] ** 2)
-    pairs = dict(zip(nodes, zip(share.tolist(), errors.tolist(), strict=True), strict=True))
-    return {name: pairs[graph.node_of[name]] for name in names}
+    row_of |= {name: row for row, name in enumerate(causes, len(nodes))}
+    return {name: (float(share[row]), float(errors[row])) for name, row in row_of.items()}
 
 
 def _trials(simulator: Simulator, settings: Settings) -> Iterator[tuple[Array, Floats]]:

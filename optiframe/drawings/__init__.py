@@ -1,0 +1,1 @@
+"""Drawings of a design, as plain shapes that become SVG."""

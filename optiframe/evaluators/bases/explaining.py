@@ -1,0 +1,122 @@
+"""What a review may ask of a built-in problem about one design, besides its exhibits."""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from optiframe.drawings.shapes import Drawing
+from optiframe.evaluators.bases.repair_metrics import Nature
+from optiframe.inputs.sections.failure_data import Datum
+from optiframe.reliability.faulttree.analysis import nodes, ways_of_failing
+from optiframe.reliability.faulttree.analysis.under_repair import quantity_of
+from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
+from optiframe.reliability.faulttree.model.tree import FaultTree
+from optiframe.reliability.faulttree.repair.quantities import MEAN
+from optiframe.reliability.faulttree.solver import Settings, Solution, Unsolvable
+from optiframe.reliability.lifetimes import Lifetime
+from optiframe.reliability.numerics.limits import TooLarge
+
+Design = Mapping[str, Any]
+_UNKNOWN_SHARE = 0.02  # of the risk, for a number that names no event
+
+
+class HasFailureData(ABC):
+    @abstractmethod
+    def failure_data(self, design: Design, seed: int) -> list[Datum]:
+        """The likeliest to matter first."""
+
+
+class Explained(HasFailureData):
+    explainer: Explainer
+
+    @abstractmethod
+    def sketch(self, design: Design) -> Any:
+        """What `drawings` needs to know of a baseline."""
+
+    @abstractmethod
+    def drawings(self, design: Design, baseline: Any, seed: int) -> list[Drawing]:
+        """With what differs from the sketch of any `baseline` marked."""
+
+
+class Explainer:
+    """`tops` gives each one's name for a reader. A tree's own is None, and has none. The failure
+    criticality index is simulated if it `simulates`, unless it is exact and nothing is
+    `watched`."""
+
+    def __init__(
+        self,
+        tree: Callable[[Design], FaultTree],
+        settings: Callable[..., Settings],
+        nature: Nature,
+        tops: Mapping[str | None, str],
+        *,
+        simulates: bool = False,
+        watched: Sequence[str] = (),
+    ) -> None:
+        self._tree, self._settings, self._nature, self.tops = tree, settings, nature, tops
+        self._simulates, self._watched = simulates, watched
+        self._last: tuple[str, dict[str | None, WaysOfFailing]] = "", {}
+
+    def ways_of_failing(self, design: Design, seed: int) -> dict[str | None, WaysOfFailing]:
+        """For each top that can be analysed."""
+        if self._last[0] != (key := repr((design, seed))):
+            found, time = {}, self._nature.time
+            for top in self.tops:
+                with suppress(ValueError, Unsolvable, TooLarge):
+                    tree, settings = self._tree(design), self._settings(seed, final=True)
+                    if self._nature.is_repaired:
+                        found[top] = ways_of_failing.under_repair(tree, top, time, settings)
+                        continue
+                    is_needed = bool(self._watched) or not ways_of_failing.is_timeless(tree)
+                    found[top] = ways_of_failing.without_repair(
+                        tree, top, time, settings, simulates=self._simulates and is_needed
+                    )
+            self._last = key, found
+        return self._last[1]
+
+    def probabilities(
+        self, tree: FaultTree, names: Sequence[str], seed: int
+    ) -> dict[str, Solution]:
+        solve = nodes.under_repair if self._nature.is_repaired else nodes.without_repair
+        with suppress(ValueError, Unsolvable):
+            return solve(tree, names, self._nature.time, self._settings(seed, final=True))
+        return {}
+
+    def meaning(self, tree: FaultTree) -> str:
+        """Of those probabilities."""
+        if self._nature.is_repaired and quantity_of(tree) == MEAN:
+            return "the mean unavailability"
+        return "the probability of being failed" + " at the mission's end" * bool(self._nature.time)
+
+    def ranked(self, data: Iterable[Datum], design: Design, seed: int) -> list[Datum]:
+        """By the Fussell-Vesely importance of the events that go by their parts' names."""
+        shares: Counter[str] = Counter()
+        for found in self.ways_of_failing(design, seed).values():
+            for name, worths in found.worths.items():
+                whole = re.sub(r"#\d+| \([^()]*\)$", "", name)
+                names = {whole, whole.removesuffix("#common")}
+                names |= {each.rpartition(".")[2] for each in names}  # within a component
+                shares.update(dict.fromkeys(names, abs((worths.fussell_vesely or (0,))[0])))
+
+        def share(datum: Datum) -> float:
+            known = [shares[name] for name in datum.parts if name in shares]
+            return sum(known) if known else _UNKNOWN_SHARE
+
+        return sorted(data, key=share, reverse=True)
+
+
+def datum_of(lifetime: Lifetime, name: str, place: tuple[str, ...]) -> list[Datum]:
+    """Of a part in another file; none if it cannot be `hastened`."""
+    with suppress(ValueError):
+        if lifetime.foregone is None and not lifetime.split() and lifetime.hastened(2):
+            if lifetime.ages:
+                return [Datum(f"failure rate of {name}", place, (name,))]
+            return [
+                Datum(f"probability of {name}", place, (name,), 1 / lifetime.probabilities(0)[0])
+            ]
+    return []

@@ -1,0 +1,159 @@
+"""How wrong the data may be before the recommendation changes, in words and tables."""
+
+from __future__ import annotations
+
+import math
+
+from optiframe.core.exhibits import Table
+from optiframe.core.prose import counted, listed
+from optiframe.review.findings.front import Findings
+from optiframe.store.recommended import Crossing, Variation, WhatIf
+
+_NOT_SOUGHT = "not examined"
+
+
+def factor_text(factor: float) -> str:
+    """
+    >>> factor_text(2.4567), factor_text(0.25), factor_text(1.0021)
+    ('× 2.46', '÷ 4', '× 1.002')
+    """
+    size = max(factor, 1 / factor)
+    return f"{'×' if factor >= 1 else '÷'} {size:.{4 if size < 1.1 else 3}g}"
+
+
+class WhatIfFindings:
+    def __init__(self, findings: Findings, found: WhatIf) -> None:
+        self._findings, self.found = findings, found
+        self._design = findings.designs[findings.picks[0].row]
+
+    @property
+    def metrics(self) -> list[str]:
+        """Those that some input moves, probabilities first."""
+        known, variations = self._findings.stored.metrics, self.found.variations
+        moved = (
+            name for each in variations for name, (low, high) in each.values.items() if low != high
+        )
+        names = [name for name in dict.fromkeys(moved) if not known[name].complement]
+        return sorted(names, key=lambda name: known[name].scale == "linear")
+
+    def _rival_name(self, number: int) -> str:
+        row = self.found.rivals[number].row
+        return f"rival {number + 1}" if row is None else f"design {row + 1}"
+
+    def _cell(self, crossings: list[Crossing], within: tuple[float, float] | None) -> str:
+        if not crossings:
+            return (
+                f"not from {factor_text(within[0])} to {factor_text(within[1])}"
+                if within
+                else _NOT_SOUGHT
+            )
+        return "; ".join(
+            f"{'by' if each.is_bound else 'at'} {factor_text(each.factor)}: "
+            + (each.limit or self._rival_name(each.rival or 0))
+            for each in crossings
+        )
+
+    @property
+    def headline(self) -> str:
+        variations = self.found.variations
+        if not variations:
+            return ""
+        crossings = [(each, own) for each in variations for own in each.crossings]
+        if not crossings:
+            done = [each for each in variations if each.beaten_within]
+            holds = (
+                " No limit is broken, and no design compared beats it, as "
+                f"{counted(len(done), 'input')} "
+                "vary one at a time."
+            )
+            return f"The input that matters most is {variations[0].label}.{holds * bool(done)}"
+        each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
+        what = (
+            f"it breaks {own.limit}"
+            if own.limit
+            else f"{self._rival_name(own.rival or 0)} beats it"
+        )
+        return (
+            f"The input that matters most is {variations[0].label}. The least error found to "
+            f"change the answer is {each.label} {factor_text(own.factor)}, at which {what}."
+        )
+
+    @property
+    def scope(self) -> str:
+        found = self.found
+        text = (
+            f"{found.tried:,} of {counted(found.known, 'input')} were varied, one at a time, "
+            "and those that matter most are shown. A failure rate is scaled as a whole, "
+            "however it is written."
+        )
+        more = " To go further, give the study more time, as in 'what_if: {seconds: 60}'."
+        if not found.variations:
+            text = (
+                "No input was seen to move the design." if found.tried else "No input was varied."
+            )
+        is_cut = found.ran_out_of_time or found.tried < min(found.known, 8)
+        return text + more * is_cut
+
+    def in_numbers(self) -> Table:
+        rows = [
+            [each.label, name, factor, each.values[name][side], each.errors[name][side]]
+            for name in self.metrics
+            for each in self.found.variations
+            for side, factor in enumerate(each.factors)
+        ]
+        columns = ["input", "metric", "factor", "value", "standard error"]
+        return Table("The recommended design on other data", columns, rows, self.scope)
+
+    def tables(self) -> list[Table]:
+        found = self.found
+        if not found.variations:
+            return []
+        has_limits = any(
+            each.metric.name not in found.fixed for each in self._findings.goal.constraints
+        )
+
+        def row(each: Variation) -> list[str]:
+            broken = self._cell([c for c in each.crossings if c.limit], each.breaks_within)
+            beaten = self._cell([c for c in each.crossings if not c.limit], each.beaten_within)
+            return [each.label, *[broken] * has_limits, beaten]
+
+        columns = ["input", *["it breaks a limit"] * has_limits, "another design beats it"]
+        caption = (
+            "A design beats it if it meets the limits, is no worse in any objective, and is "
+            f"better in one. That is sought only while it meets the limits itself. {self._compared}"
+        )
+        if any(own.is_bound for each in found.variations for own in each.crossings):
+            caption += " 'By' is where simulated values make that clear; it may come sooner."
+        table = Table("When the answer changes", columns, list(map(row, found.variations)), caption)
+        rivals = [
+            [self._rival_name(number), self._findings.differences(self._design, each.design)]
+            for number, each in enumerate(found.rivals)
+        ]
+        named = {c.rival for each in found.variations for c in each.crossings}
+        rivals = [rivals[n] for n in sorted(range(len(rivals)), key=lambda n: n not in named)]
+        columns = ["design", "how it differs from the recommended one"]
+        caption = "A rival is a stored design that is not on the front."
+        return [table, *[Table("The designs compared", columns, rivals, caption)] * bool(rivals)]
+
+    @property
+    def _compared(self) -> str:
+        found = self.found
+        if not any(each.beaten_within for each in found.variations):
+            return ""
+        which = f" that are no worse in {listed(found.fixed)}" if found.fixed else ""
+        if not found.eligible:
+            return (
+                f"Among {counted(found.considered, 'other stored design')}, there are none{which}."
+            )
+        some = (
+            "all" if len(found.rivals) == found.eligible else f"the nearest {len(found.rivals)} of"
+        )
+        return (
+            f"It was compared with {some} the {counted(found.eligible, 'stored design')}{which}. "
+            "Another design may beat it sooner."
+        )
+
+
+def what_if_of(findings: Findings) -> WhatIfFindings | None:
+    found = findings.stored.recommended.what_if
+    return WhatIfFindings(findings, found) if found and findings.picks else None

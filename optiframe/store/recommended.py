@@ -1,0 +1,76 @@
+"""recommended.json: the recommended design's drawings, and how it fares if the data are wrong."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from optiframe.core.errors import Fault, InputError
+from optiframe.drawings.shapes import Drawing
+from optiframe.store.folder import RECOMMENDED, write_json
+
+
+class Crossing(BaseModel):
+    """At that `factor` the design breaks a `limit`, or the `rival` of that number beats it. Where
+    values are simulated it `is_bound`: by then that is clear, and it may happen sooner."""
+
+    factor: float
+    limit: str | None = None
+    rival: int | None = None
+    is_bound: bool = False
+
+
+class Variation(BaseModel):
+    """Of one input. `values` and `errors` are each metric's at the two `factors`. The crossings
+    were looked for between the factors in `breaks_within` and `beaten_within`, if at all."""
+
+    label: str
+    place: list[str]
+    factors: tuple[float, float]
+    values: dict[str, tuple[float, float]]
+    errors: dict[str, tuple[float, float]]
+    crossings: list[Crossing] = []
+    breaks_within: tuple[float, float] | None = None
+    beaten_within: tuple[float, float] | None = None
+
+
+class Rival(BaseModel):
+    """`row` is its own in front.parquet, if it has one."""
+
+    row: int | None
+    design: dict[str, Any]
+
+
+class WhatIf(BaseModel):
+    """`tried` of the `known` inputs were varied. The `rivals` are the nearest of the `eligible`
+    designs, which are no worse in the `fixed` metrics, among those `considered`."""
+
+    known: int
+    tried: int = 0
+    variations: list[Variation] = []
+    rivals: list[Rival] = []
+    eligible: int = 0
+    considered: int = 0
+    fixed: list[str] = []
+    ran_out_of_time: bool = False
+
+
+class Recommended(BaseModel):
+    """`weaknesses` are sentences, by top event. Older results have none of this."""
+
+    drawings: list[Drawing] = []
+    weaknesses: dict[str, str] = {}
+    what_if: WhatIf | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> Recommended:
+        path = folder / RECOMMENDED
+        try:
+            return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
+        except (OSError, ValidationError):
+            raise InputError(Fault("is damaged, or was not written by optiframe", path)) from None
+
+    def write(self, folder: Path) -> None:
+        write_json(self.model_dump(exclude_defaults=True), folder / RECOMMENDED, indent=None)

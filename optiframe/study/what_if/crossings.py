@@ -1,0 +1,100 @@
+"""The factor on one input at which a design breaks a limit, or is beaten."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
+
+import numpy as np
+
+from optiframe.core.arrays import Flags, Floats, Integers
+from optiframe.core.goals import Goal
+from optiframe.core.metrics import rounding_tolerance
+from optiframe.store.columns import Columns, take
+from optiframe.store.estimates import Estimates
+from optiframe.store.recommended import Crossing
+from optiframe.study.what_if.rivals import shortfalls
+
+#: From a factor and some rivals' numbers, the columns of the design and then of those.
+Scaled = Callable[[float, Integers], Columns]
+_PRECISION = 3e-4  # relative, of a factor
+_CLEAR = 2  # standard errors
+_NONE = np.empty(0, np.int64)
+
+
+def _first(margin: Callable[[float], float], steps: Iterable[float]) -> float | None:
+    """The factor, on the way from 1 through the `steps`, at which the `margin` turns positive."""
+    from scipy.optimize import brentq
+
+    at, last = cache(lambda place: margin(math.exp(place))), 0.0
+    for place in map(math.log, steps):
+        if at(place) > 0:
+            return 1.0 if at(last) > 0 else math.exp(brentq(at, last, place, xtol=_PRECISION))
+        last = place
+    return None
+
+
+def _signed(margins: Floats, holds: Flags) -> Floats:
+    """So that rounding and ties are judged as in a study."""
+    return np.where(holds, 1, -1) * np.abs(margins).clip(1e-15, 1e15)
+
+
+def _shifted(goal: Goal, columns: Columns, errors: float) -> tuple[Columns, Columns]:
+    """For the objectives and for the limits: each value worse by that many of its `errors`."""
+
+    def moved(name: str, sign: float) -> Floats:
+        return columns[name] + sign * errors * Estimates.of(columns, name).errors
+
+    limits = {
+        e.metric.name: moved(e.metric.name, 1 if "<" in e.relation else -1)
+        for e in goal.constraints
+    }
+    return columns | {e.source: moved(e.source, e.sign) for e in goal.objectives}, columns | limits
+
+
+def _is_simulated(goal: Goal, columns: Columns) -> bool:
+    return any(Estimates.of(columns, name).is_sampled.any() for name in goal.metric_names)
+
+
+def breaking(goal: Goal, scaled: Scaled, steps: Iterable[float]) -> Crossing | None:
+    broken: list[tuple[str, bool]] = []
+
+    def margin(factor: float) -> float:
+        columns = scaled(factor, _NONE)
+        excesses = goal.excesses(_shifted(goal, columns, -_CLEAR)[1])[0]
+        if excesses.max() > 0:
+            broken.append((str(goal.constraints[excesses.argmax()]), _is_simulated(goal, columns)))
+        return float(excesses.max()) or -1e-15
+
+    factor = _first(margin, steps)
+    return (
+        None
+        if factor is None
+        else Crossing(factor=factor, limit=broken[-1][0], is_bound=broken[-1][1])
+    )
+
+
+def beating(
+    goal: Goal, scaled: Scaled, rivals: int, moving: Collection[str], steps: Iterable[float]
+) -> Crossing | None:
+    """Once some rivals are seen to beat it, only those are followed back."""
+    among, is_bound = np.arange(rivals), False
+
+    def margin(factor: float) -> float:
+        nonlocal among, is_bound
+        columns = scaled(factor, among)
+        own = _shifted(goal, take(columns, slice(1)), -_CLEAR)[0]
+        others, limited = _shifted(goal, take(columns, slice(1, None)), _CLEAR)
+        gaps, slack = goal.losses(others) - goal.losses(own), rounding_tolerance(goal.losses(own))
+        beats = goal.met(limited) & (gaps <= slack).all(axis=1) & (gaps < -slack).any(axis=1)
+        margins = _signed(np.nan_to_num(shortfalls(goal, own, others, moving), nan=1e15), beats)
+        if beats.any():
+            among = among[beats][np.argsort(-margins[beats], kind="stable")]
+            is_bound = _is_simulated(goal, columns)
+        return float(margins.max())
+
+    factor = _first(margin, steps)
+    return (
+        None if factor is None else Crossing(factor=factor, rival=int(among[0]), is_bound=is_bound)
+    )

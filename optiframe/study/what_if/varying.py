@@ -1,0 +1,249 @@
+"""Varying each input in turn, the weightiest first, for as long as the time allows.
+
+Every value comes from the problem built again with that one number changed, as in a new study."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from optiframe.core.arrays import Floats, Integers
+from optiframe.core.exhibits import to_plain
+from optiframe.core.metrics import UPPER_BOUND
+from optiframe.core.space import Designs
+from optiframe.evaluators.bases.explaining import HasFailureData
+from optiframe.inputs.sections.failure_data import Datum, named_like_failure_data, parameter
+from optiframe.store.columns import Columns, has_failed, take
+from optiframe.store.estimates import Estimates
+from optiframe.store.manifest import RunRecord
+from optiframe.store.recommended import Rival, Variation, WhatIf
+from optiframe.study.definition.resolving import Study
+from optiframe.study.derived.wrappers import problem_for
+from optiframe.study.evaluator import Evaluate, Job
+from optiframe.study.uncertainty.tail_sampling import Focus
+from optiframe.study.what_if.crossings import beating, breaking
+from optiframe.study.what_if.rivals import Published, stored_rivals
+
+SHARE, LEAST_SECONDS = 0.2, 1.0  # of the study's time
+_FACTOR, _TO_BREAK, _TO_BE_BEATEN = 3.0, 100.0, 10.0
+_MOST_TRIED, _MOST_SHOWN = 24, 8
+_LEAST_RIVALS, _MOST_RIVALS = 4, 200
+
+
+class _OutOfTime(Exception): ...
+
+
+class _Unknown(Exception):
+    """The model fails there, or gives a value that cannot be trusted."""
+
+
+def what_if(
+    study: Study,
+    out: Path,
+    runs: Sequence[RunRecord],
+    published: Published,
+    evaluate: Evaluate,
+    analysed: float,
+) -> WhatIf | None:
+    """None if it is turned off, or there is nothing to vary. The design was `analysed` for that
+    many seconds."""
+    searched, seconds = sum(each.seconds for each in runs), study.file.what_if.seconds
+    if seconds is None:
+        seconds = max(SHARE * (searched + published.seconds + analysed), LEAST_SECONDS)
+    if not seconds or not (data := _data(study, published)):
+        return None
+    each = searched / max(sum(run.evaluations for run in runs), 1) if _is_users_own(study) else 0
+    varying = _Varying(study, published, evaluate, seconds, each)
+    try:
+        varying.vary(data)
+        varying.compare(out, runs)
+    except _OutOfTime:
+        varying.found.ran_out_of_time = True
+    return varying.found.model_copy(update={"known": len(data)})
+
+
+def _is_users_own(study: Study) -> bool:
+    """Then the search's time is the model's, and one evaluation may take minutes."""
+    return not study.evaluator.model.problem.lists_every_metric
+
+
+def _data(study: Study, published: Published) -> list[Datum]:
+    model = study.evaluator.model
+    if names := study.file.what_if.parameters:
+        return [each for name in names if (each := parameter(model.source, name))]
+    design = Designs(study.task.space, published.codes[[published.row]]).rows()[0]
+    problem, own = problem_for(model.problem, design)
+    if isinstance(problem, HasFailureData):
+        return problem.failure_data(own, published.seed)
+    return named_like_failure_data(model.source)
+
+
+class _Varying:
+    """`each` is the seconds that one design is first expected to take."""
+
+    def __init__(
+        self, study: Study, published: Published, evaluate: Evaluate, seconds: float, each: float
+    ) -> None:
+        self._study, self._published, self._evaluate = study, published, evaluate
+        self._goal, self._seconds, self._each = study.task.goal, seconds, each
+        self._end, self._least = time.perf_counter() + seconds, each
+        self._usual = take(published.columns, np.array([published.row]))
+        self._names = list(
+            dict.fromkeys([*(e.source for e in self._goal.objectives), *self._goal.metric_names])
+        )
+        self._job = Job(
+            published.seed,
+            final=True,
+            sampling="adaptive",
+            focus=Focus(tuple(self._goal.metric_names)),
+            metrics=frozenset(self._names),
+        )
+        self._rivals = published.codes[:0]
+        self._known: dict[object, Columns] = {}
+        self._data: dict[str, Datum] = {}
+        self.found = WhatIf(known=0)
+
+    def _scaled(self, datum: Datum, factor: float, among: Integers | None = None) -> Columns:
+        codes = self._published.codes[[self._published.row]]
+        codes = codes if among is None else np.vstack([codes, self._rivals[among]])
+        if (key := (datum.place, round(factor, 12), codes.tobytes())) not in self._known:
+            if (began := time.perf_counter()) + max(
+                self._least, self._each * len(codes)
+            ) > self._end:
+                raise _OutOfTime
+            self._known[key] = self._evaluate(
+                codes, replace(self._job, scaling=(datum.place, factor))
+            )
+            seconds = time.perf_counter() - began
+            self._least = min(self._least or seconds, seconds)
+            self._each = seconds / len(codes) if len(codes) > 1 else min(self._each, seconds)
+        columns = self._known[key]
+        if has_failed(columns)[0]:
+            raise _Unknown
+        for name in self._names:
+            found = Estimates.of(columns, name)
+            if (found.method == UPPER_BOUND).any() or any(found.warning):
+                raise _Unknown
+        return columns
+
+    def _swing(self, columns: Columns) -> float:
+        """The greatest relative change in a metric."""
+        pairs = ((columns[name][0], self._usual[name][0]) for name in self._names)
+        changes = (abs(new - old) / (max(abs(new), abs(old)) or 1) for new, old in pairs)
+        return round(float(max(changes)), 9)
+
+    def vary(self, data: Sequence[Datum]) -> None:
+        found, swings = self.found, {}
+        if 2 * self._each > self._seconds:
+            raise _OutOfTime
+        for datum in data[:_MOST_TRIED]:
+            # Half the time is kept for the crossings.
+            if len(found.variations) >= 3 and self._end - time.perf_counter() < self._seconds / 2:
+                break
+            with suppress(_Unknown):
+                factors = 1 / _FACTOR, min(_FACTOR, datum.most)
+                high = self._scaled(datum, factors[1])
+                if self._swing(high) or factors[1] < _FACTOR:
+                    low = self._scaled(datum, factors[0])
+                    swings[datum.label] = self._swing(high) + self._swing(low)
+                    self._data[datum.label] = datum
+                    found.variations.append(self._variation(datum, factors, (low, high)))
+                    found.variations.sort(key=lambda each: -swings[each.label])
+                    del found.variations[_MOST_SHOWN:]
+                found.tried += 1
+
+    def _variation(
+        self, datum: Datum, factors: tuple[float, float], ends: Sequence[Columns]
+    ) -> Variation:
+        readings = {name: [Estimates.of(each, name) for each in ends] for name in self._names}
+        return Variation(
+            label=datum.label,
+            place=list(datum.place),
+            factors=factors,
+            values={n: (low.value[0], high.value[0]) for n, (low, high) in readings.items()},
+            errors={n: (low.errors[0], high.errors[0]) for n, (low, high) in readings.items()},
+        )
+
+    def _moving(self) -> set[str]:
+        """The metrics that failure data may change, in this design or another."""
+        metrics = map(self._study.metric, self._goal.metric_names)
+        return {
+            each.name
+            for each in metrics
+            if each.estimated
+            or each.scale != "linear"
+            or any(len({*v.values[each.name]}) > 1 for v in self.found.variations)
+        }
+
+    def compare(self, out: Path, runs: Sequence[RunRecord]) -> None:
+        found, goal, moving = self.found, self._goal, self._moving()
+        if not found.variations:
+            return
+        found.fixed = [name for name in goal.metric_names if name not in moving]
+        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
+        for each in found.variations if limits else ():
+            datum = self._data[each.label]
+            with suppress(_Unknown):
+                ends = 1 / _TO_BREAK, min(_TO_BREAK, datum.most)
+                for steps in zip(each.factors, ends, strict=True):
+                    crossing = breaking(
+                        replace(goal, constraints=limits), partial(self._scaled, datum), steps
+                    )
+                    each.crossings = [*each.crossings, *filter(None, [crossing])]
+                each.breaks_within = ends
+        rivals, found.considered = stored_rivals(
+            self._study.task, out, runs, self._published, moving
+        )
+        found.eligible = len(rivals)
+        self._choose(rivals)
+        for each in found.variations:
+            with suppress(_Unknown):
+                self._seek_rivals(each, moving)
+
+    def _choose(self, rivals: Floats) -> None:
+        """As many as leave time for some twenty evaluations of them all."""
+        self._rivals = rivals[:_LEAST_RIVALS]
+        if len(rivals) > _LEAST_RIVALS:
+            began, first = time.perf_counter(), self.found.variations[0]
+            with suppress(_Unknown):
+                self._scaled(self._data[first.label], first.factors[1], np.arange(_LEAST_RIVALS))
+            each = max(time.perf_counter() - began - self._least, self._least / 25) / _LEAST_RIVALS
+            affordable = int((self._end - time.perf_counter()) / (40 * each))
+            self._rivals, self._each = (
+                rivals[: min(max(affordable, _LEAST_RIVALS), _MOST_RIVALS)],
+                each,
+            )
+        rows = {code.tobytes(): row for row, code in enumerate(self._published.codes)}
+        designs = Designs(self._study.task.space, self._rivals)
+        values = {
+            n: np.where(designs.active[n], designs.column(n), np.array(None)) for n in designs.space
+        }
+        self.found.rivals = [
+            Rival(
+                row=rows.get(code.tobytes()),
+                design={n: to_plain(v[index]) for n, v in values.items()},
+            )
+            for index, code in enumerate(self._rivals)
+        ]
+
+    def _seek_rivals(self, variation: Variation, moving: set[str]) -> None:
+        """Only as far as the design itself is feasible."""
+        datum = self._data[variation.label]
+        broken = [each.factor for each in variation.crossings]
+        low = max([1 / _TO_BE_BEATEN, *(min(1.001 * each, 1) for each in broken if each < 1)])
+        high = min(
+            [_TO_BE_BEATEN, datum.most, *(max(each / 1.001, 1) for each in broken if each >= 1)]
+        )
+        found = []
+        for steps in ((min(_FACTOR, high), high), (max(1 / _FACTOR, low), low)):
+            if len(self._rivals) and steps[1] != 1:
+                scaled = partial(self._scaled, datum)
+                found.append(beating(self._goal, scaled, len(self._rivals), moving, steps))
+        variation.crossings = [*variation.crossings, *filter(None, found)]
+        variation.beaten_within = low, high
