@@ -8,6 +8,14 @@ import pytest
 from tests.support import ROOT
 
 
+@pytest.fixture(autouse=True, scope="session")
+def what_if_in_proportion():
+    """Hundreds of tiny studies would each take their least allowance. Its own tests name a time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("optiframe.study.what_if.varying.LEAST_SECONDS", 0)
+        yield
+
+
 @pytest.fixture
 def reference():
     """Other people's tree files, which the project does not hold."""

@@ -40,7 +40,7 @@ def tree_drawings(
         roots.append(folded(tree, max(waiting, key=interest), opened, interest))
     found = probabilities(list(dict.fromkeys(e.name for root in roots for e in root.walk())))
     drawings = [_Sheet(tree, found, changed, marked).of(root) for root in roots]
-    drawings[0].title, drawings[0].caption = f"Fault tree of {top}", _caption(tree, roots, meaning)
+    drawings[0].caption = _caption(tree, roots, meaning)
     return drawings
 
 

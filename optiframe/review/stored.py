@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from optiframe.core.errors import Fault, InputError
 from optiframe.core.exhibits import Exhibit, from_plain
 from optiframe.core.goals import Constraint, Goal, Objective
 from optiframe.core.metrics import Metric
+from optiframe.review.wording import cell_text, members
 from optiframe.store import folder as files
 from optiframe.store.columns import PROBE, Columns
 from optiframe.store.estimates import has_estimate, names_in
@@ -137,6 +139,21 @@ class Stored:
     def titled(self, name: str) -> str:
         """A metric's or variable's name with its unit."""
         return f"{name} ({self._units[name]})" if self._units.get(name) else name
+
+    def value_text(self, name: str, value: Any, digits: int = 6) -> str:
+        """Of a variable. A mix is given by its counts where that is shorter."""
+        text = cell_text(value, digits)
+        if name not in self._mixes or not isinstance(value, str):
+            return text
+        counts = Counter(members(text))
+        short = ", ".join(
+            f"{count} × {kind}" if count > 1 else kind for kind, count in counts.items()
+        )
+        return short if len(short) + 2 < len(text) else text
+
+    @cached_property
+    def _mixes(self) -> set[str]:
+        return {each.name for each in self.manifest.variables if each.kind == "mix"}
 
     @cached_property
     def _units(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,6 +17,11 @@ from optiframe.store.estimates import Reading
 
 INACTIVE = "–"
 WARNED = " (!)"
+
+
+def members(text: str) -> list[str]:
+    """Of a mix or an ordered selection, as results hold it."""
+    return next(csv.reader([text]), [])
 
 
 def is_blank(value: Any) -> bool:
@@ -110,8 +116,12 @@ def with_errors_joined(table: Table) -> Table:
             names[place : place + 2] = [names[place]] * (not is_empty)
             for row in rows:
                 value, error = row[place : place + 2]
-                is_estimate = isinstance(value, float) and isinstance(error, float) and error > 0
-                row[place : place + 2] = [with_error(value, error) if is_estimate else value] * (
-                    not is_empty
-                )
+                row[place : place + 2] = [_joined(value, error)] * (not is_empty)
     return replace(table, columns=names, rows=rows)
+
+
+def _joined(value: Any, error: Any) -> Any:
+    """Where the error is far out, only the digits that it cannot touch."""
+    if not (isinstance(value, float) and isinstance(error, float) and error > 0):
+        return value
+    return with_error(value, error) if error > 2e-5 * abs(value) else f"{value:.4g}"

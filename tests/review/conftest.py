@@ -45,5 +45,8 @@ def fyffe(tmp_path_factory):
         "minimise": ["cost", "unreliability"],
         "constraints": "weight <= 191",
         "baselines": {"one of each": {}},
+        "descriptions": {"S01": "the <first> subsystem"},
+        "formulas": {"per_kilo": "cost / weight"},
+        "what_if": {"seconds": 3},
     }
     return optiframe.run(study, out=tmp_path_factory.mktemp("fyffe"))

@@ -60,7 +60,7 @@ def static_tree(seed):
     kinds = ["and", "or", "at_least", *["nand", "nor", "xor"] * (seed % 2)]
     gates = {}
     for side, pool in (("l", "abcde"), ("r", "fghij" if rng.random() < 0.5 else "dfghij")):
-        for name, gate in random_gates(rng, pool, kinds, rng.integers(1, 5)).items():
+        for name, gate in random_gates(rng, pool, kinds, rng.integers(2, 5)).items():
             gates[side + name] = gate._replace(
                 inputs=[n if n in pool else side + n for n in gate.inputs]
             )
@@ -105,7 +105,7 @@ def shared_spares(seed):
         )
         for name in "abc"[: rng.integers(2, 4)]
     }
-    gates |= random_gates(rng, [*gates, "d"], ["and", "or", "at_least"], rng.integers(1, 3))
+    gates |= random_gates(rng, [*gates, "d"], ["and", "or", "at_least"], rng.integers(2, 4))
     gates |= {"rest": gates.pop("top"), "all": Gate("and", tuple(n for n in gates if n[0] == "s"))}
     gates["top"] = Gate("or", ("rest", "all"))
     if rng.random() < 0.4:
@@ -179,7 +179,9 @@ def repaired_worth(seed):
         for units in (plant.units, rest, [*rest, Unit(name, 1e8, math.inf)])
     )
     key, truth = list(measures(risk, sound, failed).items())[seed // 2 % 4]
-    scale = {"birnbaum": failed, "fussell_vesely": 1}.get(key, truth or 0)
+    scale = {"birnbaum": failed + risk, "fussell_vesely": 1, "raw": 1 + failed / risk}.get(
+        key, truth or 0
+    )
     return one_measure(analysed(given), name, key, truth, 1e-8 * scale)
 
 

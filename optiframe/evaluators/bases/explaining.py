@@ -44,9 +44,8 @@ class Explained(HasFailureData):
 
 
 class Explainer:
-    """`tops` gives each one's name for a reader. A tree's own is None, and has none. The failure
-    criticality index is simulated if it `simulates`, unless it is exact and nothing is
-    `watched`."""
+    """`tops` gives each one's name for a reader. A tree's own is None, and has none. With nodes
+    that are `watched`, or an empty list, the failure criticality index is found too."""
 
     def __init__(
         self,
@@ -55,11 +54,10 @@ class Explainer:
         nature: Nature,
         tops: Mapping[str | None, str],
         *,
-        simulates: bool = False,
-        watched: Sequence[str] = (),
+        watched: Sequence[str] | None = None,
     ) -> None:
         self._tree, self._settings, self._nature, self.tops = tree, settings, nature, tops
-        self._simulates, self._watched = simulates, watched
+        self._watched = watched
         self._last: tuple[str, dict[str | None, WaysOfFailing]] = "", {}
 
     def ways_of_failing(self, design: Design, seed: int) -> dict[str | None, WaysOfFailing]:
@@ -72,9 +70,8 @@ class Explainer:
                     if self._nature.is_repaired:
                         found[top] = ways_of_failing.under_repair(tree, top, time, settings)
                         continue
-                    is_needed = bool(self._watched) or not ways_of_failing.is_timeless(tree)
                     found[top] = ways_of_failing.without_repair(
-                        tree, top, time, settings, simulates=self._simulates and is_needed
+                        tree, top, time, settings, self._watched
                     )
             self._last = key, found
         return self._last[1]
@@ -117,6 +114,11 @@ def datum_of(lifetime: Lifetime, name: str, place: tuple[str, ...]) -> list[Datu
             if lifetime.ages:
                 return [Datum(f"failure rate of {name}", place, (name,))]
             return [
-                Datum(f"probability of {name}", place, (name,), 1 / lifetime.probabilities(0)[0])
+                Datum(
+                    f"failure probability of {name}",
+                    place,
+                    (name,),
+                    1 / lifetime.probabilities(0)[0],
+                )
             ]
     return []

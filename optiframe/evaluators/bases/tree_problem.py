@@ -112,7 +112,7 @@ class TreeProblem(Problem, Explained):
         self.on_request, self.is_repaired = self.risks.on_request, nature.is_repaired
         named = {top: top or "" for top in nature.tops} | {**(explained or {})}
         self.explainer = Explainer(
-            self.tree, self.settings, nature, named, simulates=True, watched=self._file.watch
+            self.tree, self.settings, nature, named, watched=self._file.watch
         )
 
     def assembly(self, top: str | None) -> Assembly | None:

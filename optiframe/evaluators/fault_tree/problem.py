@@ -215,11 +215,13 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         tops = explainer.tops or self._sequences.gates_of(None)
         solve, meaning = partial(explainer.probabilities, tree, seed=seed), explainer.meaning(tree)
         sheets = max(_MOST_SHEETS // (len(tops) or 1), 1)
-        return [
-            each
-            for top in tops
-            for each in tree_drawings(tree, top or tree.top, baseline, solve, meaning, sheets)
-        ]
+        found: list[Drawing] = []
+        for top, name in tops.items():
+            is_sequence = top not in self.risks.nature.tops
+            own = meaning + ", before any frequency or factor of the sequence" * is_sequence
+            first, *rest = tree_drawings(tree, top or tree.top, baseline, solve, own, sheets)
+            found += [replace(first, title=f"Fault tree of {name or tree.top}"), *rest]
+        return found
 
     def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
         data = [*written_data(self._source, design), *imported_data(self._imported)]

@@ -17,7 +17,11 @@ from optiframe.inputs.yaml_file import Document
 
 PARAMETERS = "parameters"
 _WORDS = {"rate": "failure rate", "mtbf": "failure rate", "weibull": "failure rate"}
-_WORDS |= {"probability": "probability", "beta": "beta factor", "repair_time": "repair time"}
+_WORDS |= {
+    "probability": "failure probability",
+    "beta": "beta factor",
+    "repair_time": "repair time",
+}
 _SHARES = ("probability", "beta")
 _PASSED_OVER = (PARAMETERS, "uncertain", "variables", "formulas", "units", "descriptions")
 _OF_FAILURES = {"rate", "lambda", "mtbf", "mttf", "mttr", "failure", "fail", "pfd"}
@@ -44,7 +48,8 @@ def _ceiling(value: Any, numbers: Mapping[str, Any]) -> float:
 def parameter(source: Source, name: str) -> Datum | None:
     """None unless it is a certain number other than 0."""
     value = source.numbers.get(name)
-    if type(value) not in (int, float) or not value or name in source.uncertain:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if not (is_number and value) or name in source.uncertain:
         return None
     is_share = _OF_SHARES.intersection(re.findall("[a-z]+", name.lower())) and 0 < value <= 1
     return Datum(name, (PARAMETERS, name), (), 1 / value if is_share else float("inf"))

@@ -19,7 +19,6 @@ from optiframe.fronts.dominance import levels, nondominated
 from optiframe.review.findings.cautions import cautions
 from optiframe.review.stored import Record, Stored
 from optiframe.review.wording import (
-    cell_text,
     is_blank,
     metric_text,
     percentage_above,
@@ -209,7 +208,7 @@ class Findings:
 
     def differences(self, old: Record, new: Record) -> str:
         texts = {
-            name: (cell_text(old.get(name), 4), cell_text(new.get(name), 4))
+            name: [self.stored.value_text(name, each.get(name), 4) for each in (old, new)]
             for name in self.stored.variables
         }
         changes = [

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import csv
 from typing import Any
 
 from optiframe.core.prose import listed
 from optiframe.core.variables import label
 from optiframe.review.stored import Stored
-from optiframe.review.wording import INACTIVE, cell_text, is_blank
+from optiframe.review.wording import INACTIVE, is_blank, members
 from optiframe.store.manifest import VariableRecord
 
 _MOST_NAMED = 10
-
-
-def members(text: str) -> list[str]:
-    """Of a mix or an ordered selection."""
-    return next(csv.reader([text]), [])
 
 
 def distinct_values(stored: Stored, name: str) -> list[Any]:
@@ -34,22 +28,25 @@ def patterns(stored: Stored) -> list[str]:
     """In sentences."""
     if len(stored.front) < 2:
         return []
-    shared, unused = [], []
+    shared, unused = [], dict[str, list[str]]()
     for variable in stored.manifest.variables:
         values = distinct_values(stored, variable.name)
         texts = {INACTIVE if is_blank(value) else label(value) for value in values}
         if texts == {INACTIVE} or (len(variable.options) == 1 and variable.kind != "mix"):
             continue
         if len(values) == 1:
-            shared.append(f"{variable.name} = {cell_text(values[0])}")
+            shared.append(f"{variable.name} = {stored.value_text(variable.name, values[0])}")
         elif options := _unused(variable, texts):
-            unused.append(f"{variable.name}: {listed(options, 'or', _MOST_NAMED)}")
-    more = [f"and others of {len(unused) - _MOST_NAMED:,} more variables"] * (
-        len(unused) > _MOST_NAMED
-    )
-    found = [
-        f"Every design on the front has {listed(shared, most=_MOST_NAMED)}."
-        if shared
-        else "No choice is shared by every design on the front."
+            unused.setdefault(listed(options, "or", _MOST_NAMED), []).append(variable.name)
+    parts = [
+        f"{names[0]} = {options}"
+        if options[:1].isdigit() and len(names) == 1
+        else f"{options} for {listed(names, 'or', 4)}"
+        for options, names in unused.items()
     ]
-    return found + [f"None of them uses {'; '.join(unused[:_MOST_NAMED] + more)}."] * bool(unused)
+    parts[_MOST_NAMED:] = ["and other options"] * (len(parts) > _MOST_NAMED)
+    found = [f"Every design on the front has {listed(shared, most=_MOST_NAMED)}."] * bool(shared)
+    found += [f"No design on the front uses {'; '.join(parts)}."] * bool(parts)
+    return found or [
+        "No choice is shared by every design on the front, and no option is left unused."
+    ]

@@ -30,7 +30,11 @@ def small_print(stored: Stored) -> list[Table]:
 def _settings(study: StudyRecord) -> Table:
     problem = study.problem
     settings: dict[str, Any] = {
-        **{k: v for k, v in problem.items() if isinstance(v, int | float | str) and k != "title"},
+        **{
+            k: v
+            for k, v in problem.items()
+            if isinstance(v, int | float | str) and k not in ("title", "assumptions")
+        },
         **(problem.get("parameters") or {}),
         **study.parameters,
         **{f"{name} (uncertain)": law for name, law in (problem.get("uncertain") or {}).items()},

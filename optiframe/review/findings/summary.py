@@ -13,7 +13,7 @@ from optiframe.review.findings.patterns import distinct_values
 from optiframe.review.stored import Record
 from optiframe.review.wording import cell_text, is_blank, metric_text
 
-_MOST_COLUMNS, _MOST_METRICS, _MOST_ROWS = 5, 5, 17
+_MOST_COLUMNS, _MOST_METRICS, _MOST_ROWS = 5, 6, 20
 _MOST_PRINTED, _MOST_CHOICES = 20, 30
 
 
@@ -62,7 +62,9 @@ def all_values(findings: Findings) -> Table:
     rows = [
         [stored.titled(name), metric_text(design, each)] for name, each in stored.metrics.items()
     ]
-    rows += [[stored.titled(name), design[name]] for name in stored.variables]
+    rows += [
+        [stored.titled(name), stored.value_text(name, design[name])] for name in stored.variables
+    ]
     return Table("All its values", ["name", "value"], rows)
 
 
@@ -70,12 +72,14 @@ def printed_designs(findings: Findings) -> Table:
     stored = findings.stored
     firsts = np.sort(np.unique(findings.points, return_index=True)[1])
     every = np.arange(len(findings.designs))
-    rows = evenly(every if len(every) <= _MOST_PRINTED else firsts, _MOST_PRINTED)
+    rows = evenly(every if len(every) <= _MOST_PRINTED // 2 else firsts, _MOST_PRINTED)
     names = [name for name in stored.variables if len(distinct_values(stored, name)) > 1]
-    metrics, table = _leading_metrics(findings)[:_MOST_METRICS], []
+    metrics, table = _leading_metrics(findings)[: _MOST_METRICS - 1], []
     for row in np.union1d(rows, [pick.row for pick in findings.picks]).tolist():
         design = findings.designs[row]
-        choices = [f"{n}: {cell_text(design[n], 4)}" for n in names if not is_blank(design[n])]
+        choices = [
+            f"{n}: {stored.value_text(n, design[n], 4)}" for n in names if not is_blank(design[n])
+        ]
         text = "; ".join(choices[:_MOST_CHOICES]) + "; …" * (len(choices) > _MOST_CHOICES)
         number = f"{row + 1}{' *' * (row == findings.picks[0].row)}"
         table.append([number, *(metric_text(design, stored.metrics[n]) for n in metrics), text])

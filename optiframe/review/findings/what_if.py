@@ -21,6 +21,10 @@ def factor_text(factor: float) -> str:
     return f"{'×' if factor >= 1 else '÷'} {size:.{4 if size < 1.1 else 3}g}"
 
 
+def _called(variation: Variation) -> str:
+    return "the " * (" of " in variation.label) + variation.label
+
+
 class WhatIfFindings:
     def __init__(self, findings: Findings, found: WhatIf) -> None:
         self._findings, self.found = findings, found
@@ -30,10 +34,11 @@ class WhatIfFindings:
     def metrics(self) -> list[str]:
         """Those that some input moves, probabilities first."""
         known, variations = self._findings.stored.metrics, self.found.variations
-        moved = (
-            name for each in variations for name, (low, high) in each.values.items() if low != high
-        )
-        names = [name for name in dict.fromkeys(moved) if not known[name].complement]
+        names = [
+            name
+            for name in (variations[0].values if variations else ())
+            if not known[name].complement and any(len({*e.values[name]}) > 1 for e in variations)
+        ]
         return sorted(names, key=lambda name: known[name].scale == "linear")
 
     def _rival_name(self, number: int) -> str:
@@ -43,7 +48,7 @@ class WhatIfFindings:
     def _cell(self, crossings: list[Crossing], within: tuple[float, float] | None) -> str:
         if not crossings:
             return (
-                f"not from {factor_text(within[0])} to {factor_text(within[1])}"
+                f"not between {factor_text(within[0])} and {factor_text(within[1])}"
                 if within
                 else _NOT_SOUGHT
             )
@@ -58,24 +63,25 @@ class WhatIfFindings:
         variations = self.found.variations
         if not variations:
             return ""
-        crossings = [(each, own) for each in variations for own in each.crossings]
-        if not crossings:
+        first = f"The input that matters most is {_called(variations[0])}."
+        if not (crossings := [(each, own) for each in variations for own in each.crossings]):
             done = [each for each in variations if each.beaten_within]
+            inputs = "that input" if len(done) == 1 else f"any one of the first {len(done)}"
             holds = (
-                " No limit is broken, and no design compared beats it, as "
-                f"{counted(len(done), 'input')} "
-                "vary one at a time."
+                f" The recommendation held against the stored designs compared, as {inputs} varied."
             )
-            return f"The input that matters most is {variations[0].label}.{holds * bool(done)}"
+            return first + holds * bool(done)
         each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
         what = (
             f"it breaks {own.limit}"
             if own.limit
             else f"{self._rival_name(own.rival or 0)} beats it"
         )
+        if abs(math.log(own.factor)) < 1e-3:
+            return f"{first} With the least error in {_called(each)}, {what}."
         return (
-            f"The input that matters most is {variations[0].label}. The least error found to "
-            f"change the answer is {each.label} {factor_text(own.factor)}, at which {what}."
+            f"{first} The least error found to change the answer is {factor_text(own.factor)} in "
+            f"{_called(each)}: {what}."
         )
 
     @property

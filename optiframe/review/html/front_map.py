@@ -10,8 +10,8 @@ import numpy as np
 from optiframe.drawings.palette import FAINT, TINTS, VERMILION
 from optiframe.drawings.shapes import LINE, Drawing, width_of
 from optiframe.review.findings.front import Findings, evenly
-from optiframe.review.findings.patterns import distinct_values, members
-from optiframe.review.wording import cell_text, is_blank, metric_text
+from optiframe.review.findings.patterns import distinct_values
+from optiframe.review.wording import cell_text, is_blank, members, metric_text
 
 _WIDTH, _ROW = 760, 20
 _MOST_DESIGNS, _MOST_VARIABLES, _MOST_MARKS = 60, 36, 6
@@ -22,9 +22,11 @@ def _shade(share: float) -> str:
     return "#{:02X}{:02X}{:02X}".format(*(_LIGHT + share * (_DARK - _LIGHT)).round().astype(int))
 
 
-def _colours(values: list[Any], kind: str) -> tuple[dict[str, str], list[tuple[str, str]]]:
+def _colours(
+    texts: list[str], values: list[Any], kind: str
+) -> tuple[dict[str, str], list[tuple[str, str]]]:
     """For each value's text, and as a key of texts and colours."""
-    known = {cell_text(each, 3): each for each in values if not is_blank(each)}
+    known = {text: each for text, each in zip(texts, values, strict=True) if not is_blank(each)}
     is_numeric = all(type(each) in (int, float) for each in known.values())
     if is_numeric or (kind in ("mix", "ordered") and len(known) > len(TINTS)):
         sizes = {text: each if is_numeric else len(members(each)) for text, each in known.items()}
@@ -57,9 +59,10 @@ def front_map(findings: Findings) -> Drawing | None:
     drawing = Drawing("Each variable along the front", _WIDTH)
     for variable, title in zip(shown, titles, strict=False):
         values = [design[variable.name] for design in designs]
-        (colours, key), x, is_labelled = _colours(values, variable.kind), left, True
+        texts = [stored.value_text(variable.name, each, 3) for each in values]
+        (colours, key), x, is_labelled = _colours(texts, values, variable.kind), left, True
         drawing.write(left - 8, y + 14, title, left - 10, anchor="end")
-        for text, run in groupby(cell_text(each, 3) for each in values):
+        for text, run in groupby(texts):
             width = step * len(list(run))
             drawing.box(
                 x, y, width, _ROW, fill=colours.get(text, "white"), stroke="white", hint=text

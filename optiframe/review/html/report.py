@@ -109,10 +109,10 @@ def _cells(findings: Findings, design: Record) -> list[Any]:
         else [short(float(design[name])), metric_text(design, each)]
         for name, each in stored.metrics.items()
     ]
-    values = (design[name] for name in stored.variables)
+    values = ((design[name], stored.value_text(name, design[name])) for name in stored.variables)
     return metrics + [
-        [short(v), cell_text(v)] if type(v) in (int, float) and not is_blank(v) else cell_text(v)
-        for v in values
+        [short(value), text] if type(value) in (int, float) and not is_blank(value) else text
+        for value, text in values
     ]
 
 

@@ -19,25 +19,41 @@ from optiframe.study.what_if.rivals import shortfalls
 #: From a factor and some rivals' numbers, the columns of the design and then of those.
 Scaled = Callable[[float, Integers], Columns]
 _PRECISION = 3e-4  # relative, of a factor
+_NO_VALUE = 1e6  # the margin of a design that fails
 _CLEAR = 2  # standard errors
 _NONE = np.empty(0, np.int64)
 
 
 def _first(margin: Callable[[float], float], steps: Iterable[float]) -> float | None:
     """The factor, on the way from 1 through the `steps`, at which the `margin` turns positive."""
-    from scipy.optimize import brentq
-
     at, last = cache(lambda place: margin(math.exp(place))), 0.0
     for place in map(math.log, steps):
         if at(place) > 0:
-            return 1.0 if at(last) > 0 else math.exp(brentq(at, last, place, xtol=_PRECISION))
+            return 1.0 if at(last) > 0 else math.exp(_root(at, last, place))
         last = place
     return None
 
 
+def _root(function: Callable[[float], float], before: float, past: float) -> float:
+    """By the Illinois method, as SciPy's solvers take longer to import than this does to run."""
+    low, high, was_past = function(before), function(past), None
+    while (width := abs(past - before)) > _PRECISION:
+        edge = _PRECISION / width / 2
+        place = before + (past - before) * min(max(low / (low - high), edge), 1 - edge)
+        if max(high, -low) > _NO_VALUE / 4:
+            place = (before + past) / 2
+        value = function(place)
+        damping = 0.5 if (value > 0) == was_past else 1
+        if was_past := value > 0:
+            past, high, low = place, value, low * damping
+        else:
+            before, low, high = place, value, high * damping
+    return (before + past) / 2
+
+
 def _signed(margins: Floats, holds: Flags) -> Floats:
     """So that rounding and ties are judged as in a study."""
-    return np.where(holds, 1, -1) * np.abs(margins).clip(1e-15, 1e15)
+    return np.where(holds, 1, -1) * np.abs(margins).clip(1e-15, _NO_VALUE)
 
 
 def _shifted(goal: Goal, columns: Columns, errors: float) -> tuple[Columns, Columns]:
@@ -88,7 +104,9 @@ def beating(
         others, limited = _shifted(goal, take(columns, slice(1, None)), _CLEAR)
         gaps, slack = goal.losses(others) - goal.losses(own), rounding_tolerance(goal.losses(own))
         beats = goal.met(limited) & (gaps <= slack).all(axis=1) & (gaps < -slack).any(axis=1)
-        margins = _signed(np.nan_to_num(shortfalls(goal, own, others, moving), nan=1e15), beats)
+        margins = _signed(
+            np.nan_to_num(shortfalls(goal, own, others, moving), nan=_NO_VALUE), beats
+        )
         if beats.any():
             among = among[beats][np.argsort(-margins[beats], kind="stable")]
             is_bound = _is_simulated(goal, columns)

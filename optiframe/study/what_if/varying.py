@@ -15,6 +15,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats, Integers
 from optiframe.core.exhibits import to_plain
+from optiframe.core.goals import Goal
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.explaining import HasFailureData
@@ -186,25 +187,26 @@ class _Varying:
         if not found.variations:
             return
         found.fixed = [name for name in goal.metric_names if name not in moving]
-        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
-        for each in found.variations if limits else ():
-            datum = self._data[each.label]
-            with suppress(_Unknown):
-                ends = 1 / _TO_BREAK, min(_TO_BREAK, datum.most)
-                for steps in zip(each.factors, ends, strict=True):
-                    crossing = breaking(
-                        replace(goal, constraints=limits), partial(self._scaled, datum), steps
-                    )
-                    each.crossings = [*each.crossings, *filter(None, [crossing])]
-                each.breaks_within = ends
         rivals, found.considered = stored_rivals(
             self._study.task, out, runs, self._published, moving
         )
         found.eligible = len(rivals)
-        self._choose(rivals)
+        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
         for each in found.variations:
             with suppress(_Unknown):
+                if limits:
+                    self._seek_limits(each, replace(goal, constraints=limits))
+            with suppress(_Unknown):
+                if each is found.variations[0]:
+                    self._choose(rivals)
                 self._seek_rivals(each, moving)
+
+    def _seek_limits(self, variation: Variation, goal: Goal) -> None:
+        datum = self._data[variation.label]
+        ends = 1 / _TO_BREAK, min(_TO_BREAK, datum.most)
+        ways = zip(variation.factors, ends, strict=True)
+        found = [breaking(goal, partial(self._scaled, datum), steps) for steps in ways]
+        variation.crossings, variation.breaks_within = [*filter(None, found)], ends
 
     def _choose(self, rivals: Floats) -> None:
         """As many as leave time for some twenty evaluations of them all."""

@@ -181,3 +181,19 @@ def test_the_example_matches_a_numerical_integral():
     design = {"material": "board", "thickness": 20, "section_factor": 100}
     found = optiframe.evaluate(ROOT / "problems/fire_protection/fire_protection.yaml", design)
     assert found.metrics["resistance"].value == close(course.t_events[0][0] / 60, 1e-3)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it makes links")
+def test_a_folder_is_copied_whole(study, write, tmp_path):
+    write("elsewhere/load.txt", "5")
+    (tmp_path / "case" / "out").mkdir(parents=True)
+    (tmp_path / "case" / "site").symlink_to("../elsewhere")
+    (tmp_path / "case" / "loop").symlink_to(".")
+    code = (
+        "open('case/out/log', 'w')\ndesign['n'] = int(open('case/site/load.txt').read())\n" + PRICE
+    )
+    path = study(code, {"files": ["solve.py", "case"]})
+    assert set(optiframe.run(path, out=tmp_path / "out").front["cost"]) == {5}
+    write("elsewhere/load.txt", "6")
+    with pytest.raises(optiframe.OptiframeError, match=r"load\.txt"):
+        optiframe.run(path, out=tmp_path / "out")

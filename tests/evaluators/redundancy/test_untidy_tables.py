@@ -35,6 +35,8 @@ def problem(path):
         "Parts,,FIT,\n\nsubsystem,type,rate,cost\n" + ROWS,
         HEADER.replace("FIT", "×10⁻⁹/h") + ROWS + "〃,B,1,9\n,Subtotal,,12\n",
         HEADER + ROWS + ",,,5\n",
+        HEADER + ROWS + "Average,-,750,2.5\n",
+        *(f"{HEADER}{ROWS}{mark},B,1,9\n" for mark in ("valve (cont.)", "do.", '-"-', "Idem")),
         HEADER + "pump,A,1000,2\npump total,,,2\nvalve,A,500,3\nGrand total,,,5\n",
         HEADER + "b\u00e9ton pump,A,1000,2\nvalve,A,500,3\nbe\u0301ton\u00a0 pump\u200b,B,1,9\n",
     ],
@@ -144,3 +146,16 @@ def test_a_unit_that_is_not_read_draws_a_warning(tmp_path, where):
     workbook.save(tmp_path / "a.xlsx")
     with pytest.warns(OptiframeWarning, match=f"'years' in a {where} is not read"):
         unreliability(problem(tmp_path / "a.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("text", "remark", "risk"),
+    [
+        ("unreliability (%)\npump,A,0.5%\nvalve,A,0.2", "with and without %", 1 - 0.995 * 0.998),
+        ("rate (per 10E6 h)\npump,A,100", "ten times 1e6", -math.expm1(-0.1)),
+        ("MTBF (h)\npump,A,500.000", "marks thousands", -math.expm1(-20)),
+    ],
+)
+def test_a_number_that_reads_two_ways_draws_a_warning(write, text, remark, risk):
+    with pytest.warns(OptiframeWarning, match=remark):
+        assert unreliability(problem(write("a.csv", f"subsystem,type,{text}"))).value == close(risk)

@@ -83,3 +83,13 @@ def test_the_open_boxes_fill_what_a_front_leaves(objectives):
     lows, highs = open_boxes(front, corner, 0 * corner)
     left = (highs - np.maximum(lows, 0)).prod(axis=1).sum()
     assert left == pytest.approx(1 - moocore.hypervolume(front, ref=corner))
+
+
+def test_a_pass_or_fail_limit_is_found_as_soon_as_by_chance():
+    """A fifth of the designs pass, and none of them is near a corner."""
+
+    def model(x, y):
+        return {"f": x + y, "passes": float(0.45 < x < 0.9 and 0.45 < y < 0.9)}
+
+    results = run(model, PLANE, 32, constraints="passes >= 1", seeds=list(range(1, 9)))
+    assert results.comparison["best"].notna().all()

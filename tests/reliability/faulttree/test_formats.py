@@ -289,5 +289,7 @@ def test_an_interval_of_rates_is_carried_to_statistics_and_criticality():
     found = optiframe.evaluate(study, analyse=True)
     assert agrees(found.metrics["high"], -math.expm1(-0.66))
     assert agrees(found.metrics["unreliability"], 1 - (math.exp(-0.3) - math.exp(-0.7)) / 0.4)
-    spread = next(each for each in found.analysis if each.title == "Spread of criticality")
+    spread = next(
+        each for each in found.analysis if each.title == "Spread of the failure criticality index"
+    )
     assert {row[0]: row[3] for row in spread.rows}["a"] == pytest.approx(0.6, abs=0.02)

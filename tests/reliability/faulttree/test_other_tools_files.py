@@ -273,3 +273,70 @@ def test_a_tree_in_years_is_written_with_a_warning(tmp_path):
     problem = {"kind": "fault_tree", "top": "a", "events": {"a": {"rate": 0.1}}, "mission_time": 2}
     with pytest.warns(OptiframeWarning, match="are in years"):
         optiframe.evaluate(problem | {"units": {"mission_time": "years"}}, write=tmp_path / "a.xml")
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "hourly"),
+    [
+        ("years-1", 0.0876, f"<div>{RATE}<mul>{numbers(24, 365)}</mul></div>"),
+        ("years-1", 0.0876, f"<div><div>{RATE}{numbers(24)}</div>{numbers(365)}</div>"),
+        ("fit", 1e4, f"<mul>{RATE}<pow>{numbers(10, -9)}</pow></mul>"),
+        ("fit", 1e4, f"<mul>{RATE}{numbers(1e-3, 1e-6)}</mul>"),
+    ],
+)
+def test_a_conversion_by_hand_is_seen_through_arithmetic(write, unit, value, hourly):
+    law = f"<exponential>{hourly}{HOURS}</exponential>"
+    path = write("a.xml", one_event(law, parameter(numbers(value), unit)))
+    with pytest.warns(OptiframeWarning, match="by hand"):
+        assert unreliability(path, mission_time=1000).value == close(-math.expm1(-0.01))
+
+
+def test_replacing_a_member_of_a_common_cause_group_draws_a_warning(write):
+    path = write(
+        "a.xml",
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><and><event name="a"/><event name="b"/></and></define-gate>'
+        '<define-CCF-group name="g" model="beta-factor"><members><basic-event name="a"/><basic-event name="b"/></members>'
+        f"<distribution>{numbers(0.01)}</distribution><factor>{numbers(0.1)}</factor></define-CCF-group></define-fault-tree></opsa-mef>",
+    )
+
+    def with_option(name):
+        option = {"events": {name: {"probability": 0.05}}}
+        return {"kind": "fault_tree", "import": str(path), "choices": {"pump": {"poor": option}}}
+
+    with pytest.warns(OptiframeWarning, match=r"out of its common-cause group.*'\[a\]'"):
+        optiframe.check(with_option("a"))
+    assert unreliability(with_option("[a]")).value == close(1e-3 + 0.999 * 0.05 * 0.009)
+
+
+@pytest.mark.parametrize(
+    ("collected", "unit", "remark"),
+    [
+        ('<collect-formula><basic-event name="{}"/></collect-formula>', "years-1", "not converted"),
+        ('<collect-expression><parameter name="{}"/></collect-expression>', "float", "has no unit"),
+    ],
+)
+def test_initiators_in_unlike_units_draw_a_warning(write, collected, unit, remark):
+    trees = "".join(
+        f'<define-initiating-event name="I{n}" event-tree="T{n}"/><define-event-tree name="T{n}">'
+        f'<define-sequence name="S{n}"/><initial-state>{collected.format(n)}<sequence name="S{n}"/></initial-state></define-event-tree>'
+        for n in "pq"
+    )
+    data = parameter(numbers(0.1), unit, "p") + parameter(numbers(1e-5), "hours-1", "q")
+    for n in "pq" if "formula" in collected else ():
+        data += f'<define-basic-event name="{n}"><parameter name="{n}"/></define-basic-event>'
+    with pytest.warns(OptiframeWarning, match=remark):
+        optiframe.check(
+            write("a.xml", f"<opsa-mef>{trees}<model-data>{data}</model-data></opsa-mef>")
+        )
+
+
+def test_a_spare_that_storm_would_wake_draws_a_warning(tmp_path):
+    problem = {
+        "kind": "fault_tree",
+        "mission_time": 1,
+        "events": {"pump": {"rate": 1}, "power": {"rate": 0.1}},
+        "gates": {"loss": {"or": ["train", "power"]}, "train": {"or": ["pump", "power"]}},
+        "redundancy": {"train": {"copies": 2, "mode": "standby"}},
+    }
+    with pytest.warns(OptiframeWarning, match="wakes the whole spare 'train#2' with 'power'"):
+        optiframe.evaluate(problem, write=tmp_path / "a.dft")

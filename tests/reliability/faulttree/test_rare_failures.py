@@ -149,7 +149,7 @@ def test_one_simulated_module_spoils_no_other_importance():
     def birnbaum(**parameters):
         path = CASES / "numbers" / "birnbaum.yaml"
         table = optiframe.evaluate(path, {}, parameters, analyse=True).analysis[-1]
-        return {row[0]: row[4:] for row in table.rows}
+        return {row[0]: row[4:6] for row in table.rows}
 
     law = stats.weibull_min(2, scale=3000)
     group = integrate.quad(lambda t: law.pdf(t) * law.cdf(1000 - t), 0, 1000)[0]

@@ -10,7 +10,7 @@ from benchmarks.calibration import brute_force
 from optiframe.core.distributions import Lognormal
 from optiframe.reliability.bdd import building
 from optiframe.reliability.faulttree import solver
-from optiframe.reliability.faulttree.analysis.importance_measures import importance
+from optiframe.reliability.faulttree.analysis.ways_of_failing import without_repair
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
 from optiframe.reliability.faulttree.monte_carlo.estimation import Effort
 from optiframe.reliability.faulttree.solver import Settings, solve, with_order_checked
@@ -188,15 +188,21 @@ def test_it_says_when_the_order_of_simultaneous_failures_matters():
 def test_importance_matches_closed_forms(scale):
     a, b, c = (-math.expm1(-rate * scale) for rate in (1, 2, 3))
     events = {"a": Erlang(scale), "b": Erlang(2 * scale), "c": Erlang(3 * scale)}
-    found = importance(tree(events, either=("or", "a b"), top=("and", "either c")), 1, Settings())
+    found = without_repair(
+        tree(events, either=("or", "a b"), top=("and", "either c")), None, 1, Settings(), []
+    )
     either = a + b - a * b
     c_last = integrate.quad(
         lambda t: 3 * scale * math.exp(-3 * scale * t) * -math.expm1(-3 * scale * t), 0, 1, epsabs=0
     )[0]
     for name, truth in {"c": c_last / (either * c), "a": (1 - c_last / (either * c)) / 3}.items():
-        assert abs(found.criticality[name][0] - truth) < 4 * found.criticality[name][1]
-    assert found.birnbaum["a"] == (close((1 - b) * c), 0)
-    dynamic = importance(tree(events, top=("pand", "a b")), 1, Settings()).birnbaum["a"]
+        assert abs(found.indices[name][0] - truth) < 4 * found.indices[name][1]
+    assert found.worths["a"].birnbaum == (close((1 - b) * c), 0)
+    dynamic = (
+        without_repair(tree(events, top=("pand", "a b")), None, 1, Settings(), [])
+        .worths["a"]
+        .birnbaum
+    )
     in_order = b - 2 / 3 * -math.expm1(-3 * scale) if scale == 1 else scale**2
     assert dynamic == (close(in_order / a, 1e-6), 0)
 

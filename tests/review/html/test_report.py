@@ -2,6 +2,7 @@ import contextlib
 import shutil
 
 import numpy as np
+import openpyxl
 import pytest
 
 import optiframe
@@ -83,8 +84,65 @@ def test_the_table_sorts_filters_and_folds_ties(fyffe, visit):
     page.click("#design-table tbody button")
     assert len(costs()) == (fyffe.front["cost"] == tied).sum()
     sections = page.locator("section").evaluate_all("all => all.map(each => each.id)")
-    assert sections == ["answer", "front", "steps", "designs", "baselines", "provenance"]
+    assert sections == [
+        *("answer", "names", "drawing", "front", "map", "analysis", "what-if"),
+        *("steps", "designs", "baselines", "provenance"),
+    ]
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_summary_answers_a_boards_questions(fyffe, visit):
+    page = visit(fyffe.folder / "report.html")
+    summary, names = page.inner_text("#answer"), page.inner_text("#names")
+    assert "no single point of failure" in summary and "beats it" in summary
+    unused = [kind for kind in "ABCD" if not fyffe.front["S01"].str.contains(kind).any()]
+    assert f"uses {' or '.join(unused)} for S01" in summary
+    assert "the <first> subsystem" in names and "worked out as cost / weight" in names
+    assert all(
+        page.locator(f"#{each} .drawing svg").count() for each in ("drawing", "map", "what-if")
+    )
+    assert fyffe.manifest["versions"]["numpy"] in page.inner_text("main > :last-child > footer")
+
+
+def test_hidden_columns_are_announced_and_paper_gets_no_controls(fyffe, visit):
+    page = visit(fyffe.folder / "report.html")
+    page.set_viewport_size({"width": 688, "height": 1017})  # A4, within its margins
+    page.wait_for_selector("#designs .more:has-text('more columns')")
+    page.emulate_media(media="print")
+    assert not page.locator("button:visible, input:visible").count()
+    box = page.locator("#answer").bounding_box()
+    assert box["y"] + box["height"] < 1017 and page.locator("#printed-designs").is_visible()
+    tables = page.locator("table:visible").evaluate_all("all => all.map(t => t.offsetWidth)")
+    assert max(tables) <= 688
+
+
+def test_one_objective_shows_the_search_and_each_variable(visit, tmp_path):
+    problem = {"function": lambda x: {"miss": (x - 0.3) ** 2}, "variables": {"x": {"real": [0, 1]}}}
+    study = {"problem": problem, "minimise": "miss", "optimisers": "random", "budget": 50}
+    tried = optiframe.run(study, out=tmp_path).evaluations["miss"]
+    page = visit(tmp_path / "report.html")
+    line = page.evaluate(
+        "document.getElementById('front-plot').data.find(t => t.name === 'best so far').y"
+    )
+    assert line[:-1] == pytest.approx(tried.cummin().unique()) and "miss over x" in page.inner_text(
+        "#front"
+    )
+
+
+def test_a_description_can_be_added_to_a_finished_study(write, tmp_path):
+    write("model.py", "def f(n):\n    return {'cost': n}")
+    text = "problem:\n  function: model.py:f\n  variables: {n: {integer: [1, 3]%s}}\nminimise: cost"
+    optiframe.run(write("study.yaml", text % ""), out=tmp_path / "out")
+    optiframe.run(write("study.yaml", text % ", description: how many pumps"), out=tmp_path / "out")
+    assert "how many pumps" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_the_workbook_holds_the_analyses_as_numbers(fyffe, tmp_path):
+    book = openpyxl.load_workbook(optiframe.export(fyffe.folder, tmp_path / "a.xlsx"))
+    assert book.sheetnames[3:] == ["Importance", "Cut sets", "What if", "Names"]
+    _, headings, first, *_ = book["Importance"].values
+    row = dict(zip(headings, first, strict=True))
+    assert row["RRW"] == pytest.approx(1 / (1 - row["Fussell-Vesely"]))
 
 
 def test_labels_stay_text(labelled, labels, visit):

@@ -25,6 +25,8 @@ def test_only_analyses_at_the_medians_are_said_to_be():
     shown = optiframe.evaluate(PAIR, analyse=True).analysis
     assert {each.title for each in shown if "at its median" in each.caption} == {
         "Unreliability over time",
+        "Minimal cut sets",
+        "The likeliest cut sets",
         "The most critical events",
         "Importance of events and gates",
     }

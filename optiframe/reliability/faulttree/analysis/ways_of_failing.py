@@ -36,10 +36,11 @@ class WaysOfFailing:
 
 
 def without_repair(
-    tree: FaultTree, top: str | None, time: float, settings: Settings, *, simulates: bool
+    tree: FaultTree, top: str | None, time: float, settings: Settings, watched: Sequence[str] | None
 ) -> WaysOfFailing:
-    """`top` is one of several. Only if it `simulates` has a gate, or an event that ages, an
-    index."""
+    """`top` is one of several. There are indices unless `watched` is None. Where nothing ages, a
+    gate has one only if some node is watched."""
+    simulates = watched is not None and (bool(watched) or not _is_timeless(tree))
     whole, node = seen_from(tree, top), top or tree.top
     sets = _cut_sets(tree, node, time, lambda n: tree.events[n].lifetime.probabilities(time)[0])
     indices = failure_criticality(whole, time, settings) if simulates else {}
@@ -52,14 +53,14 @@ def without_repair(
     if top is not None:
         below = set(tree.below([top, *tree.rules])) - {top}
         indices = {name: each for name, each in indices.items() if name in below}
-    if not simulates and is_timeless(tree):
+    if watched is not None and not simulates:
         for name, each in found.items():
             if each.raw:
                 indices[name] = tree.events[name].lifetime.probabilities(0)[0] * each.raw[0], 0.0
     return WaysOfFailing(whole, FIRST, sets, found, indices)
 
 
-def is_timeless(tree: FaultTree) -> bool:
+def _is_timeless(tree: FaultTree) -> bool:
     """Then an event's index is its probability of being failed, given that the top is."""
     ages = any(each.lifetime.ages for each in tree.events.values())
     return not (ages or tree.rules or tree.spares or tree.modes)

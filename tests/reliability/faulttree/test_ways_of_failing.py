@@ -1,0 +1,132 @@
+import json
+import math
+import shutil
+
+import pytest
+
+import optiframe
+from benchmarks import cut_sets as peer
+from tests.support import DOOR, ROOT, close, unreliability
+
+
+def analysed(events, gates, design=None, **keys):
+    problem = {"kind": "fault_tree", "mission_time": 1, "events": events, "gates": gates} | keys
+    return optiframe.evaluate(problem, design, analyse=True)
+
+
+def listed(found):
+    return {" ".join(each["events"]): each["probability"] for each in found.cut_sets["likeliest"]}
+
+
+def test_the_command_gives_the_fixed_keys(write, command):
+    write(
+        "t.dft",
+        "toplevel t; t and g c; g or a b; a prob=0.1; b prob=0.2; c prob=0.5;".replace("; ", ";\n"),
+    )
+    found = json.loads(command("evaluate", "t.dft", "--analyse", "--json").stdout)
+    assert found["cut_sets"]["count_by_order"] == [0, 2]
+    assert found["cut_sets"]["likeliest"][0] == {"events": ["b", "c"], "probability": 0.1}
+    share = 0.04 / 0.14
+    assert found["importance"]["a"] == close(
+        {"birnbaum": 0.4, "criticality_importance": share, "fussell_vesely": share}
+        | {"raw": 0.5 / 0.14, "rrw": 1.4}
+    )
+    assert found["importance"]["c"]["rrw"] is None
+
+
+def test_sets_beyond_any_float_are_counted_and_ranked():
+    events = {f"e{i}_{j}": {"probability": 0.1 + 0.01 * j} for i in range(40) for j in range(7)}
+    gates = {f"g{i}": {"or": [f"e{i}_{j}" for j in range(7)]} for i in range(40)}
+    found = analysed(events, gates | {"top": {"and": list(gates)}})
+    assert found.cut_sets["count_by_order"] == [0] * 39 + [7**40]
+    assert list(listed(found).values()) == close([0.16**40] + [0.16**39 * 0.15] * 9)
+
+
+def test_a_reduction_worth_keeps_its_digits():
+    events = {"a": {"probability": 0.3}, "b": {"probability": 1e-15}}
+    assert analysed(events, {"top": {"or": ["a", "b"]}}).importance["a"]["rrw"] == close(3e14)
+
+
+@pytest.mark.parametrize("name", ["chinese", "baobab1", "das9201", "das9204", "edf9202"])
+def test_the_aralia_trees_agree_with_scram(reference, tmp_path, name):
+    found = peer.afresh(path := reference / "openpsa" / f"aralia_{name}.xml")
+    if name == "chinese":
+        assert found.cut_sets["count_by_order"] == [0, 12, 0, 24, 188, 168]
+    if not shutil.which("scram"):
+        pytest.skip("SCRAM is not installed")
+    peer.scram(path, tmp_path / "report.xml")
+    counts, importance = peer.scrams_answers(tmp_path / "report.xml")
+    assert found.cut_sets["count_by_order"] == counts
+    assert peer.largest_difference(found.importance, importance) < 1e-5
+
+
+def test_with_not_gates_importance_is_that_of_the_tree_solved_again(reference):
+    problem = {"kind": "fault_tree", "import": str(reference / "openpsa" / "aralia_das9601.xml")}
+    importance = optiframe.evaluate(problem, analyse=True).importance
+    for name in sorted(importance, key=lambda name: importance[name]["birnbaum"])[::30]:
+        sound, failed = (
+            unreliability(problem | {"events": {name: {"probability": p}}}).value for p in (0, 1)
+        )
+        assert importance[name]["birnbaum"] == pytest.approx(failed - sound, abs=1e-14)
+
+
+def test_a_pair_that_is_tested_together_is_no_product_of_means():
+    events = dict.fromkeys("ab", {"rate": 1e-7, "test_interval": 1000})
+    found = analysed(events, {"top": {"and": ["a", "b"]}}, mission_time=5000)
+    assert listed(found) == close({"a b": 1e-8 / 3}, 1e-3) and not found.cut_sets["nominal"]
+    expected = {"birnbaum": 5e-5, "criticality_importance": 1, "fussell_vesely": 1, "raw": 1.5e4}
+    assert found.importance["a"] == close(expected | {"rrw": None}, 1e-3)
+
+
+def test_a_single_point_is_one_that_the_dynamic_gates_allow():
+    events = {name: {"rate": 1} for name in ("power", "a", "b")}
+    gates = {"left": {"or": ["power", "a"]}, "right": {"or": ["power", "b"]}}
+    for kind, expected in {"pand": ["power"], "pand_exclusive": []}.items():
+        sets = analysed(events, gates | {"top": {kind: ["left", "right"]}}).cut_sets
+        assert sets["single_points"] == expected and sets["ignores_order"]
+
+
+def test_one_event_cannot_fail_in_two_modes():
+    events = {"v": {"rate": 1, "modes": {"open": 0.25, "shut": 0.75}}, "b": {"probability": 0.5}}
+    found = analysed(events, {"top": {"at_least": 2, "of": ["v.open", "v.shut", "b"]}})
+    failed = -math.expm1(-1) / 2
+    assert listed(found) == close({"b v.shut": 0.75 * failed, "b v.open": 0.25 * failed})
+
+
+def test_a_common_cause_counts_once():
+    events = {name: {"rate": 0.1} for name in "ab"}
+    gates = {"train": {"and": ["a", "b"]}}
+    found = analysed(events, gates, redundancy={"train": {"copies": 2, "beta": 0.5}})
+    rows = [row for row in found.analysis[-1].rows if row[1] == "event"]
+    assert sum(row[2] for row in rows) == pytest.approx(1) and len(rows) == 6
+
+
+def test_the_doors_table_opens_with_its_parts():
+    found = optiframe.evaluate(DOOR, {"DOD.redundancy": "homogeneous"}, analyse=True)
+    table = next(each for each in found.analysis if each.title == "Importance of events and gates")
+    assert {row[0] for row in table.rows[:2]} == {"PU1", "PUDriver"}
+    assert all(row[4] is not None for row in table.rows[:14]) and "criticality" not in table.columns
+    assert {"PU1", "Motor"} <= set(found.cut_sets["single_points"])
+
+
+def test_a_standby_switch_has_its_importance(write):
+    parts = write("parts.csv", "subsystem,type,rate\npump,A,0.5")
+    problem = {"kind": "redundancy", "components": str(parts), "mission_time": 1, "needed": 2}
+    problem |= {"strategy": "standby", "max_per_subsystem": 4}
+    design = {"pump": "A,A,A,A"}
+    found = optiframe.evaluate(problem | {"switch": 0.9}, design, analyse=True)
+    sure, stuck = (unreliability(problem | {"switch": p}, design).value for p in (1, 0))
+    assert found.importance["pump: switch"]["birnbaum"] == close(stuck - sure)
+    assert found.importance["pump: switch"]["rrw"] == close(
+        found.metrics["unreliability"].value / sure
+    )
+    assert found.cut_sets["count_by_order"] == [0, 2, 4]
+
+
+def test_each_of_several_tops_has_its_own_tables():
+    found = optiframe.evaluate(ROOT / "problems/safety_function/safety_function.yaml", analyse=True)
+    tables = {each.title: each for each in found.analysis}
+    for top in ("blind", "jumpy"):
+        names = {row[0] for row in tables[f"{top}: Importance of events and gates"].rows}
+        assert names == {f"{part}_{top}" for part in ("sensor", "solver", "valve")}
+    assert found.cut_sets is None

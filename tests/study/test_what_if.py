@@ -1,0 +1,119 @@
+import json
+import math
+import time
+
+import pytest
+
+import optiframe
+from tests.support import close, refusal
+
+
+def what_if(study, **options):
+    results = optiframe.run({"what_if": {"seconds": 600}} | study, **options)
+    return json.loads((results.folder / "recommended.json").read_text()).get("what_if")
+
+
+def limited(problem, limit=0.05):
+    return {
+        "problem": problem,
+        "minimise": "unreliability",
+        "constraints": f"unreliability <= {limit}",
+    }
+
+
+def one_part(law, **keys):
+    return {"kind": "fault_tree", "mission_time": 1, "top": "pump", "events": {"pump": law}} | keys
+
+
+@pytest.mark.parametrize(
+    "form", ["rate", "mtbf", "weibull", "expression", "parameter", "component", "import", "table"]
+)
+def test_a_rate_is_scaled_however_it_is_written(write, form):
+    bare = {"kind": "fault_tree", "mission_time": 1}
+    problem = {
+        "rate": one_part({"rate": "1%"}),
+        "mtbf": one_part({"mtbf": 100}),
+        "weibull": one_part({"weibull": {"shape": 2, "scale": 10}}),
+        "expression": one_part({"rate": "0.004 + 0.006"}),
+        "parameter": one_part({"rate": "2 * base"}, parameters={"base": 0.005}),
+        "component": bare
+        | {
+            "components": {"unit": {"events": {"pump": {"rate": 0.01}}, "outputs": ["pump"]}},
+            "instances": {"one": "unit"},
+            "top": "one.pump",
+        },
+        "import": bare | {"import": str(write("a.dft", "toplevel t;\nt or a;\na lambda=0.01;"))},
+        "table": bare
+        | {
+            "kind": "redundancy",
+            "components": str(write("a.csv", "subsystem,type,mtbf\npump,A,100")),
+            "max_per_subsystem": 1,
+        },
+    }[form]
+    (found,) = what_if(limited(problem))["variations"]
+    assert found["values"]["unreliability"] == close([-math.expm1(-0.01 * f) for f in (1 / 3, 3)])
+    assert found["crossings"][0]["factor"] == close(-math.log(0.95) / 0.01, 3e-4)
+
+
+def test_an_uncertain_rate_is_scaled_as_a_whole():
+    (found,) = what_if(limited(one_part({"rate": [1e-4, 3e-4]}), 1e-3))["variations"]
+    assert found["values"]["unreliability"][1] == close(6e-4, 0.02)
+    assert found["crossings"][0]["factor"] == close(5, 0.05) and found["crossings"][0]["is_bound"]
+
+
+def test_a_probability_stops_at_one():
+    (found,) = what_if(limited(one_part({"probability": 0.5}), 0.9))["variations"]
+    assert found["factors"][1] == 2 and found["crossings"][0]["factor"] == close(1.8, 3e-4)
+
+
+def test_a_rival_beats_it_where_their_risks_cross():
+    """For one price: one good part, or two poor ones."""
+    options = {
+        "single": {"cost": 1, "events": {"pump": {"probability": 1e-3}}},
+        "pair": {
+            "cost": 1,
+            "events": {name: {"probability": 0.05} for name in "ab"},
+            "gates": {"pump": {"and": ["a", "b"]}},
+        },
+        "dear": {"cost": 5, "events": {"pump": {"probability": 1.1e-3}}},
+    }
+    problem = {"kind": "fault_tree", "top": "pump", "choices": {"kind": options}}
+    found = what_if({"problem": problem, "minimise": ["cost", "unreliability"]})
+    assert found["rivals"] == [{"row": None, "design": {"kind": "pair"}}]
+    assert found["variations"][0]["crossings"] == [{"factor": close(2.5, 3e-4), "rival": 0}]
+
+
+def black_box(calls, pause=0.0):
+    def model(n, failure_rate, load):
+        calls.append(n)
+        time.sleep(pause)
+        return {"cost": n, "risk": load * failure_rate**n}
+
+    parameters = {"failure_rate": 0.01, "load": 2}
+    problem = {"function": model, "parameters": parameters, "variables": {"n": {"integer": [1, 3]}}}
+    return {"problem": problem, "minimise": "cost", "constraints": "risk <= 1e-3"}
+
+
+def test_a_black_box_has_its_parameters_varied_on_any_workers():
+    (found,) = what_if(black_box([]), workers=2)["variations"]
+    assert found["label"] == "failure_rate"
+    assert [each["factor"] for each in found["crossings"]] == close([5**0.5], 3e-4)
+    named = {"what_if": {"parameters": ["load"], "seconds": 600}}
+    assert what_if(black_box([]) | named)["variations"][0]["crossings"][0]["factor"] == close(
+        5, 3e-4
+    )
+    assert "did you mean 'load'" in refusal(
+        optiframe.check, black_box([]) | {"what_if": {"parameters": "lod"}}
+    )
+
+
+@pytest.mark.parametrize("setting", [False, {"seconds": 0.05}])
+def test_it_costs_nothing_where_it_is_off_or_unaffordable(setting):
+    found = what_if(black_box(calls := [], 0.05) | {"what_if": setting})
+    assert sorted(calls) == [1, 2, 3] and not (found or {}).get("variations")
+
+
+def test_turning_it_on_keeps_the_stored_study(tmp_path):
+    study = limited(one_part({"rate": 0.01}))
+    assert what_if(study | {"what_if": False}, out=tmp_path) is None
+    assert what_if(study, out=tmp_path)["variations"]
