@@ -1,4 +1,4 @@
-"""The quasi-gradient on the acid cooler: against a dense grid, and the paper's three findings."""
+"""The quasi-gradient on the acid cooler: against a grid, the paper's findings, and others."""
 
 from __future__ import annotations
 
@@ -94,6 +94,16 @@ def findings() -> None:
         )
 
 
+def comparison() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = ROOT / "studies" / "hno3_compare.yaml"
+        seconds, results = timed(partial(optiframe.run, path, out=folder, workers=2))
+        for name, best in results.comparison.groupby("optimiser")["best"]:
+            report(f"{name}: median {best.median():.3f}, from {best.min():.3f} to {best.max():.3f}")
+        report(f"{seconds:.0f} s on two workers. {optiframe.compare([folder]).verdict}")
+
+
 def main() -> None:
     against_a_grid()
     findings()
+    comparison()

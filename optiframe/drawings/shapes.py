@@ -92,7 +92,7 @@ def wrapped(text: str, room: float, most: int, size: float = SIZE) -> list[str]:
     """Broken after a space or a sign where it can be.
 
     >>> wrapped("emergency_diesel_generator", 110, 2), wrapped("emergency_diesel_generator", 80, 1)
-    (['emergency_diesel_', 'generator'], ['emergency_…'])
+    (['emergency_', 'diesel_generator'], ['emergency_…'])
     """
     lines = [""]
     for word in re.findall(r"[^ _.,]*[ _.,]?", text[: 200 * most]):

@@ -28,7 +28,7 @@ def tree(events, gates, **keys):
 
 
 def test_labels_stay_text(drawn, write):
-    texts, _ = drawn(tree(dict.fromkeys(AWKWARD, {"rate": 1}), {"top": {"or": AWKWARD}}))
+    texts, _ = drawn(tree({name: {"rate": 1} for name in AWKWARD}, {"top": {"or": AWKWARD}}))
     assert set(AWKWARD[:3]) <= set(texts)
     parts = write("parts.csv", "subsystem,type,reliability\n<b>,</svg>,0.9")
     texts, _ = drawn({"kind": "redundancy", "components": str(parts), "max_per_subsystem": 2})

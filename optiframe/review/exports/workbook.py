@@ -117,7 +117,7 @@ def _analyses(findings: Findings) -> dict[str, list[Table]]:
         "Importance": [each for each in tables if each.title.endswith("of events and gates")],
         "Cut sets": [each for each in tables if "cut sets" in each.title.rpartition(": ")[2]],
         "What if": [what_if.in_numbers(), *what_if.tables()] if what_if and what_if.metrics else [],
-        "Names": [each for each in [glossary(findings.stored)] if each.rows],
+        "Names": [each for each in [glossary(findings.stored)] if any(row[1] for row in each.rows)],
     }
 
 

@@ -25,7 +25,7 @@ from optiframe.store.estimates import Estimates
 from optiframe.store.manifest import RunRecord
 from optiframe.store.recommended import Rival, Variation, WhatIf
 from optiframe.study.definition.resolving import Study
-from optiframe.study.derived.wrappers import problem_for
+from optiframe.study.derived.wrappers import kind_problem, problem_for
 from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.uncertainty.tail_sampling import Focus
 from optiframe.study.what_if.crossings import beating, breaking
@@ -35,6 +35,7 @@ SHARE, LEAST_SECONDS = 0.2, 1.0  # of the study's time
 _FACTOR, _TO_BREAK, _TO_BE_BEATEN = 3.0, 100.0, 10.0
 _MOST_TRIED, _MOST_SHOWN = 24, 8
 _LEAST_RIVALS, _MOST_RIVALS = 4, 200
+_USUAL_RESERVES = 12  # designs that are confirmed beside the front
 
 
 class _OutOfTime(Exception): ...
@@ -59,7 +60,13 @@ def what_if(
         seconds = max(SHARE * (searched + published.seconds + analysed), LEAST_SECONDS)
     if not seconds or not (data := _data(study, published)):
         return None
-    each = searched / max(sum(run.evaluations for run in runs), 1) if _is_users_own(study) else 0
+    # A built-in kind may have spent its search on a proof, and not on single designs.
+    evaluations = sum(run.evaluations for run in runs)
+    is_built_in = isinstance(kind_problem(study.evaluator.model.problem), HasFailureData)
+    each = max(
+        0 if is_built_in else searched / max(evaluations, 1),
+        published.seconds / (2 * len(published.codes) + _USUAL_RESERVES),
+    )
     varying = _Varying(study, published, evaluate, seconds, each)
     try:
         varying.vary(data)
@@ -67,11 +74,6 @@ def what_if(
     except _OutOfTime:
         varying.found.ran_out_of_time = True
     return varying.found.model_copy(update={"known": len(data)})
-
-
-def _is_users_own(study: Study) -> bool:
-    """Then the search's time is the model's, and one evaluation may take minutes."""
-    return not study.evaluator.model.problem.lists_every_metric
 
 
 def _data(study: Study, published: Published) -> list[Datum]:
@@ -93,7 +95,7 @@ class _Varying:
     ) -> None:
         self._study, self._published, self._evaluate = study, published, evaluate
         self._goal, self._seconds, self._each = study.task.goal, seconds, each
-        self._end, self._least = time.perf_counter() + seconds, each
+        self._end, self._least = time.perf_counter() + seconds, 0.0
         self._usual = take(published.columns, np.array([published.row]))
         self._names = list(
             dict.fromkeys([*(e.source for e in self._goal.objectives), *self._goal.metric_names])

@@ -71,11 +71,13 @@ def test_with_not_gates_importance_is_that_of_the_tree_solved_again(reference):
 
 
 def test_a_pair_that_is_tested_together_is_no_product_of_means():
-    events = dict.fromkeys("ab", {"rate": 1e-7, "test_interval": 1000})
+    events = {name: {"rate": 1e-7, "test_interval": 1000} for name in "ab"}
     found = analysed(events, {"top": {"and": ["a", "b"]}}, mission_time=5000)
     assert listed(found) == close({"a b": 1e-8 / 3}, 1e-3) and not found.cut_sets["nominal"]
     expected = {"birnbaum": 5e-5, "criticality_importance": 1, "fussell_vesely": 1, "raw": 1.5e4}
-    assert found.importance["a"] == close(expected | {"rrw": None}, 1e-3)
+    assert found.importance["a"].pop("rrw") is None and found.importance["a"] == close(
+        expected, 1e-3
+    )
 
 
 def test_a_single_point_is_one_that_the_dynamic_gates_allow():
