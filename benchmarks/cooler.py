@@ -100,7 +100,7 @@ def comparison() -> None:
         seconds, results = timed(partial(optiframe.run, path, out=folder, workers=2))
         for name, best in results.comparison.groupby("optimiser")["best"]:
             report(f"{name}: median {best.median():.3f}, from {best.min():.3f} to {best.max():.3f}")
-        report(f"{seconds:.0f} s on two workers. {optiframe.compare([folder]).verdict}")
+        report(f"{seconds:.0f} s on two workers. {optiframe.compare(folder).verdict}")
 
 
 def main() -> None:

@@ -7,16 +7,14 @@ parameters:
   mission_time: 1000
 descriptions:
   unreliability: the probability that the system fails within the mission
-  r1 to r5: the reliability of one unit of each part
-  n1 to n5: how many units each part has in parallel
 variables:
-  r1: {real: [0.5, 0.999999]}
-  r2: {real: [0.5, 0.999999]}
-  r3: {real: [0.5, 0.999999]}
-  r4: {real: [0.5, 0.999999]}
-  r5: {real: [0.5, 0.999999]}
-  n1: {integer: [1, 10]}
-  n2: {integer: [1, 10]}
-  n3: {integer: [1, 10]}
-  n4: {integer: [1, 10]}
-  n5: {integer: [1, 10]}
+  r1: &r {real: [0.5, 0.999999], description: the reliability of one unit of that part}
+  r2: *r
+  r3: *r
+  r4: *r
+  r5: *r
+  n1: &n {integer: [1, 10], description: how many units that part has in parallel}
+  n2: *n
+  n3: *n
+  n4: *n
+  n5: *n

@@ -2,7 +2,6 @@
 # (1996). The figures in parts.csv are theirs, by way of public transcriptions.
 kind: redundancy
 title: Fyffe's redundancy allocation problem
-descriptions:
-  S01 to S14: subsystems in series; a value such as A,A,C lists the type of each parallel unit
+descriptions: {cost: the sum over all units, weight: the sum over all units}
 components: parts.csv
 max_per_subsystem: 8

@@ -52,20 +52,24 @@ def dimension(stored: Stored, metric: Metric) -> Dimension:
 
 
 class FrontView:
-    """One objective is drawn against a constrained metric, or else the evaluation's number."""
+    """One objective is drawn against the evaluation's number or, where nothing is feasible, against
+    a constrained metric."""
 
     def __init__(self, findings: Findings) -> None:
         self.findings, stored = findings, findings.stored
         metrics = [findings.goal.objectives[axis].metric for axis in findings.axes]
         self.y = dimension(stored, metrics[-1])
-        others = [*metrics[:-1], *(each.metric for each in findings.goal.constraints)]
+        limits = findings.goal.constraints if len(metrics) > 1 or stored.front.empty else ()
+        others = [*metrics[:-1], *(each.metric for each in limits)]
         across = [
             each for metric in others if (each := dimension(stored, metric)).column != self.y.column
         ]
         self.x = across[0] if across else Dimension("evaluation", Axis("evaluation"))
         self.front = stored.front
         self.evaluated = sum(run.evaluations for run in stored.runs)
+        self._feasible = stored.front
         self.behind, self.is_thinned = self._behind()
+        self._feasible = self.behind[self.behind["feasible"].to_numpy(bool)]
         if not across:
             self.front = self.front.assign(evaluation=self._found_at())
 
@@ -132,14 +136,16 @@ class FrontView:
         return found
 
     def range(self, along: Dimension) -> tuple[float, float] | None:
-        """The front, the baselines and nearby limits, with a margin; None to show everything."""
+        """The front, limits, and the baselines or, for one objective, the feasible designs; with a
+        margin. None to show everything."""
         stored = self.findings.stored
-        if len(stored.front) < 2 or along.column == "evaluation" or len(self.findings.axes) < 2:
+        is_single = len(self.findings.axes) < 2
+        if len(stored.front) < (1 if is_single else 2) or along.column == "evaluation":
             return None
         values = np.concatenate(
             [
                 along.of(stored.front),
-                along.of(stored.baselines),
+                along.of(self._feasible if is_single else stored.baselines),
                 [place for place, _ in self.limits(along)],
             ]
         )

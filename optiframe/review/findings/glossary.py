@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from optiframe.core.exhibits import Table
+from optiframe.core.prose import listed
 from optiframe.review.stored import Stored
 
 #: The names that the built-in kinds give, alone or after a dot.
@@ -44,6 +45,8 @@ def _meaning(stored: Stored, name: str) -> str:
     elif name not in given and study.problem.get("kind") in _WITH_OWN_NAMES:
         known = _OF_METRICS if name in stored.metrics else _OF_VARIABLES if owner else {}
         parts.append(known.get(ending, ""))
+        if study.problem["kind"] == "redundancy" and name not in stored.metrics and not any(parts):
+            parts.append("the type of each unit in that subsystem")
     return ": ".join(filter(None, parts))
 
 
@@ -54,7 +57,9 @@ def glossary(stored: Stored) -> Table:
     for each in manifest.variables:
         values = each.values if len(each.values) < 120 else f"{each.values[:117]}..."
         alike.setdefault((_meaning(stored, each.name), values), []).append(stored.titled(each.name))
-    rows += [[", ".join(names), *rest] for rest, names in alike.items()]
+    rows += [
+        [listed(names, most=14 if len(names[0]) < 6 else 4), *rest] for rest, names in alike.items()
+    ]
     used = {
         part for n in (*stored.metrics, *stored.variables) for part in (n, n.rpartition(".")[0])
     }

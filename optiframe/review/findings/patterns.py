@@ -28,14 +28,14 @@ def patterns(stored: Stored) -> list[str]:
     """In sentences."""
     if len(stored.front) < 2:
         return []
-    shared, unused = [], dict[str, list[str]]()
+    shared, unused = dict[str, list[str]](), dict[str, list[str]]()
     for variable in stored.manifest.variables:
         values = distinct_values(stored, variable.name)
         texts = {INACTIVE if is_blank(value) else label(value) for value in values}
         if texts == {INACTIVE} or (len(variable.options) == 1 and variable.kind != "mix"):
             continue
         if len(values) == 1:
-            shared.append(f"{variable.name} = {stored.value_text(variable.name, values[0])}")
+            shared.setdefault(stored.value_text(variable.name, values[0]), []).append(variable.name)
         elif options := _unused(variable, texts):
             unused.setdefault(listed(options, "or", _MOST_NAMED), []).append(variable.name)
     parts = [
@@ -45,7 +45,16 @@ def patterns(stored: Stored) -> list[str]:
         for options, names in unused.items()
     ]
     parts[_MOST_NAMED:] = ["and other options"] * (len(parts) > _MOST_NAMED)
-    found = [f"Every design on the front has {listed(shared, most=_MOST_NAMED)}."] * bool(shared)
+    choices = [
+        each
+        for value, names in shared.items()
+        for each in (
+            [f"{n} = {value}" for n in names]
+            if len(names) <= 4
+            else [f"{value} for {listed(names, most=4)}"]
+        )
+    ]
+    found = [f"Every design on the front has {listed(choices, most=_MOST_NAMED)}."] * bool(shared)
     found += [f"No design on the front uses {'; '.join(parts)}."] * bool(parts)
     return found or [
         "No choice is shared by every design on the front, and no option is left unused."

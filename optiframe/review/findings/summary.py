@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from optiframe.review.stored import Record
 from optiframe.review.wording import cell_text, is_blank, metric_text
 
 _MOST_COLUMNS, _MOST_METRICS, _MOST_ROWS = 5, 6, 20
-_MOST_PRINTED, _MOST_CHOICES = 20, 30
+_MOST_PRINTED, _MOST_SPELT_OUT, _MOST_CHOICES = 20, 15, 30
 
 
 class Column(NamedTuple):
@@ -65,7 +66,9 @@ def all_values(findings: Findings) -> Table:
     rows += [
         [stored.titled(name), stored.value_text(name, design[name])] for name in stored.variables
     ]
-    return Table("All its values", ["name", "value"], rows)
+    half = -(-len(rows) // 2)
+    pairs = zip_longest(rows[:half], rows[half:], fillvalue=["", ""])
+    return Table("All its values", ["name", "value"] * 2, [left + right for left, right in pairs])
 
 
 def printed_designs(findings: Findings) -> Table:
@@ -75,14 +78,18 @@ def printed_designs(findings: Findings) -> Table:
     rows = evenly(every if len(every) <= _MOST_PRINTED // 2 else firsts, _MOST_PRINTED)
     names = [name for name in stored.variables if len(distinct_values(stored, name)) > 1]
     metrics, table = _leading_metrics(findings)[: _MOST_METRICS - 1], []
+    best, is_brief = findings.designs[findings.picks[0].row], len(names) > _MOST_SPELT_OUT
     for row in np.union1d(rows, [pick.row for pick in findings.picks]).tolist():
         design = findings.designs[row]
+        texts = {n: stored.value_text(n, design[n], 4) for n in names if not is_blank(design[n])}
         choices = [
-            f"{n}: {stored.value_text(n, design[n], 4)}" for n in names if not is_blank(design[n])
+            f"{name}: {text}"
+            for name, text in texts.items()
+            if not is_brief or text != stored.value_text(name, best[name], 4)
         ]
         text = "; ".join(choices[:_MOST_CHOICES]) + "; …" * (len(choices) > _MOST_CHOICES)
         number = f"{row + 1}{' *' * (row == findings.picks[0].row)}"
         table.append([number, *(metric_text(design, stored.metrics[n]) for n in metrics), text])
     part = f" These are {len(table)} of {len(every):,}." * (len(table) < len(every))
-    caption = f"* is recommended. Choices that all designs share are left out.{part}"
+    caption = f"* is recommended. Choices {'that it has too' if is_brief else 'that all designs share'} are left out.{part}"
     return Table("The designs", ["design", *map(stored.titled, metrics), "choices"], table, caption)

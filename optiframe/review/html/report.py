@@ -68,6 +68,7 @@ def write_report(stored: Stored, path: Path, comparison: Comparison | None = Non
         small_print=small_print(stored),
         glossary=glossary(stored),
         is_single=is_single,
+        has_errors=any(each.errors(view.front).any() for each in (view.x, view.y)),
         is_rough=bool(stored.manifest.methods)
         and not stored.manifest.proven
         and len(view.behind) > 0,
