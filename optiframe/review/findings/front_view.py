@@ -116,7 +116,9 @@ class FrontView:
         far."""
         stored, found = self.findings.stored, []
         for run in stored.runs if self.x.column == "evaluation" else ():
-            seen = stored.outcomes(run, with_probes=True)
+            seen = stored.outcomes(run)
+            if 2 * len(seen) < run.evaluations - run.failed:  # probes are not on one sample
+                continue
             seen = seen[seen["feasible"].to_numpy(bool)]
             best = np.minimum.accumulate(stored.losses(seen)[:, 0])
             rows = evenly(np.flatnonzero(np.diff(best, prepend=np.inf) < 0), _MOST_BEHIND // 10)

@@ -31,7 +31,7 @@ _OF_VARIABLES = {
 _WITH_OWN_NAMES = ("fault_tree", "d3h2", "redundancy", "fieldbus")
 
 
-def _meaning(stored: Stored, name: str) -> str:
+def meaning(stored: Stored, name: str) -> str:
     manifest = stored.manifest
     study, given = manifest.study, manifest.descriptions
     formulas = study.problem.get("formulas")
@@ -52,11 +52,11 @@ def _meaning(stored: Stored, name: str) -> str:
 
 def glossary(stored: Stored) -> Table:
     manifest = stored.manifest
-    rows = [[stored.titled(name), _meaning(stored, name), ""] for name in stored.metrics]
+    rows = [[stored.titled(name), meaning(stored, name), ""] for name in stored.metrics]
     alike: dict[tuple[str, str], list[str]] = {}
     for each in manifest.variables:
         values = each.values if len(each.values) < 120 else f"{each.values[:117]}..."
-        alike.setdefault((_meaning(stored, each.name), values), []).append(stored.titled(each.name))
+        alike.setdefault((meaning(stored, each.name), values), []).append(stored.titled(each.name))
     rows += [
         [listed(names, most=14 if len(names[0]) < 6 else 4), *rest] for rest, names in alike.items()
     ]

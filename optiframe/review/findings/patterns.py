@@ -24,6 +24,13 @@ def _unused(variable: VariableRecord, texts: set[str]) -> list[str]:
     return [each for each in variable.options if each not in texts]
 
 
+def _nearly_one(values: list[Any]) -> str:
+    """Their value, if they are within 1% of one another."""
+    if any(map(is_blank, values)) or max(values) - min(values) > 0.01 * abs(values[0]):
+        return ""
+    return f"{(max(values) + min(values)) / 2:.3g}"
+
+
 def patterns(stored: Stored) -> list[str]:
     """In sentences."""
     if len(stored.front) < 2:
@@ -36,6 +43,8 @@ def patterns(stored: Stored) -> list[str]:
             continue
         if len(values) == 1:
             shared.setdefault(stored.value_text(variable.name, values[0]), []).append(variable.name)
+        elif variable.kind == "real" and (near := _nearly_one(values)):
+            shared.setdefault(f"about {near}", []).append(variable.name)
         elif options := _unused(variable, texts):
             unused.setdefault(listed(options, "or", _MOST_NAMED), []).append(variable.name)
     parts = [

@@ -10,6 +10,7 @@ import numpy as np
 from optiframe.core.exhibits import Table
 from optiframe.core.prose import counted
 from optiframe.review.findings.front import Findings, evenly
+from optiframe.review.findings.glossary import meaning
 from optiframe.review.findings.patterns import distinct_values
 from optiframe.review.stored import Record
 from optiframe.review.wording import cell_text, is_blank, metric_text
@@ -31,6 +32,7 @@ class Summary(NamedTuple):
     metrics: list[str]
     variables: list[str]
     omitted: str
+    meanings: list[tuple[str, str]]
 
 
 def _leading_metrics(findings: Findings) -> list[str]:
@@ -54,7 +56,9 @@ def summary(findings: Findings) -> Summary:
     kept = list(dict.fromkeys([*varying, *stored.variables]))[: max(_MOST_ROWS - len(metrics), 4)]
     rest = len(stored.variables) - len(kept) + len(stored.metrics) - len(metrics)
     omitted = f"{counted(rest, 'more row')}: see 'The recommended design'." * bool(rest)
-    return Summary(columns, metrics, [name for name in stored.variables if name in kept], omitted)
+    asked = findings.goal.metric_names[:_MOST_METRICS]
+    meanings = [(name, text) for name in asked if (text := meaning(stored, name))]
+    return Summary(columns, metrics, [n for n in stored.variables if n in kept], omitted, meanings)
 
 
 def all_values(findings: Findings) -> Table:
@@ -91,5 +95,6 @@ def printed_designs(findings: Findings) -> Table:
         number = f"{row + 1}{' *' * (row == findings.picks[0].row)}"
         table.append([number, *(metric_text(design, stored.metrics[n]) for n in metrics), text])
     part = f" These are {len(table)} of {len(every):,}." * (len(table) < len(every))
-    caption = f"* is recommended. Choices {'that it has too' if is_brief else 'that all designs share'} are left out.{part}"
+    shared = "it has too" if is_brief else "all designs share"
+    caption = f"* is recommended. Choices that {shared} are left out.{part}"
     return Table("The designs", ["design", *map(stored.titled, metrics), "choices"], table, caption)

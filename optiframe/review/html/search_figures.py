@@ -39,6 +39,7 @@ def objective_over_variables(view: FrontView) -> list[Figure]:
                 )
                 for label, each in frames.items()
             ],
+            "The designs that were evaluated show the search's own values.",
         )
         for name in names
         if len(frames["evaluated"]) >= _FEWEST and frames["evaluated"][name].nunique() > 1

@@ -4,7 +4,6 @@ Every value comes from the problem built again with that one number changed, as 
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -28,6 +27,7 @@ from optiframe.study.definition.resolving import Study
 from optiframe.study.derived.wrappers import kind_problem, problem_for
 from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.uncertainty.tail_sampling import Focus
+from optiframe.study.what_if.allowance import Allowance, OutOfTime
 from optiframe.study.what_if.crossings import beating, breaking
 from optiframe.study.what_if.rivals import Published, stored_rivals
 
@@ -36,9 +36,6 @@ _FACTOR, _TO_BREAK, _TO_BE_BEATEN = 3.0, 100.0, 10.0
 _MOST_TRIED, _MOST_SHOWN = 24, 8
 _LEAST_RIVALS, _MOST_RIVALS = 4, 200
 _USUAL_RESERVES = 12  # designs that are confirmed beside the front
-
-
-class _OutOfTime(Exception): ...
 
 
 class _Unknown(Exception):
@@ -67,11 +64,11 @@ def what_if(
         0 if is_built_in else searched / max(evaluations, 1),
         published.seconds / (2 * len(published.codes) + _USUAL_RESERVES),
     )
-    varying = _Varying(study, published, evaluate, seconds, each)
+    varying = _Varying(study, published, evaluate, Allowance(seconds, each))
     try:
         varying.vary(data)
         varying.compare(out, runs)
-    except _OutOfTime:
+    except OutOfTime:
         varying.found.ran_out_of_time = True
     return varying.found.model_copy(update={"known": len(data)})
 
@@ -88,14 +85,11 @@ def _data(study: Study, published: Published) -> list[Datum]:
 
 
 class _Varying:
-    """`each` is the seconds that one design is first expected to take."""
-
     def __init__(
-        self, study: Study, published: Published, evaluate: Evaluate, seconds: float, each: float
+        self, study: Study, published: Published, evaluate: Evaluate, allowance: Allowance
     ) -> None:
         self._study, self._published, self._evaluate = study, published, evaluate
-        self._goal, self._seconds, self._each = study.task.goal, seconds, each
-        self._end, self._least = time.perf_counter() + seconds, 0.0
+        self._goal, self._allowance = study.task.goal, allowance
         self._usual = take(published.columns, np.array([published.row]))
         self._names = list(
             dict.fromkeys([*(e.source for e in self._goal.objectives), *self._goal.metric_names])
@@ -116,16 +110,9 @@ class _Varying:
         codes = self._published.codes[[self._published.row]]
         codes = codes if among is None else np.vstack([codes, self._rivals[among]])
         if (key := (datum.place, round(factor, 12), codes.tobytes())) not in self._known:
-            if (began := time.perf_counter()) + max(
-                self._least, self._each * len(codes)
-            ) > self._end:
-                raise _OutOfTime
-            self._known[key] = self._evaluate(
-                codes, replace(self._job, scaling=(datum.place, factor))
-            )
-            seconds = time.perf_counter() - began
-            self._least = min(self._least or seconds, seconds)
-            self._each = seconds / len(codes) if len(codes) > 1 else min(self._each, seconds)
+            job = replace(self._job, scaling=(datum.place, factor))
+            with self._allowance.spent_on(len(codes)):
+                self._known[key] = self._evaluate(codes, job)
         columns = self._known[key]
         if has_failed(columns)[0]:
             raise _Unknown
@@ -143,11 +130,9 @@ class _Varying:
 
     def vary(self, data: Sequence[Datum]) -> None:
         found, swings = self.found, {}
-        if 2 * self._each > self._seconds:
-            raise _OutOfTime
         for datum in data[:_MOST_TRIED]:
             # Half the time is kept for the crossings.
-            if len(found.variations) >= 3 and self._end - time.perf_counter() < self._seconds / 2:
+            if len(found.variations) >= 3 and self._allowance.left < self._allowance.seconds / 2:
                 break
             with suppress(_Unknown):
                 factors = 1 / _FACTOR, min(_FACTOR, datum.most)
@@ -211,18 +196,14 @@ class _Varying:
         variation.crossings, variation.breaks_within = [*filter(None, found)], ends
 
     def _choose(self, rivals: Floats) -> None:
-        """As many as leave time for some twenty evaluations of them all."""
+        """As many as leave time for some forty evaluations of them all."""
         self._rivals = rivals[:_LEAST_RIVALS]
         if len(rivals) > _LEAST_RIVALS:
-            began, first = time.perf_counter(), self.found.variations[0]
+            first = self.found.variations[0]
             with suppress(_Unknown):
                 self._scaled(self._data[first.label], first.factors[1], np.arange(_LEAST_RIVALS))
-            each = max(time.perf_counter() - began - self._least, self._least / 25) / _LEAST_RIVALS
-            affordable = int((self._end - time.perf_counter()) / (40 * each))
-            self._rivals, self._each = (
-                rivals[: min(max(affordable, _LEAST_RIVALS), _MOST_RIVALS)],
-                each,
-            )
+            affordable = self._allowance.largest_batch(40)
+            self._rivals = rivals[: min(max(affordable, _LEAST_RIVALS), _MOST_RIVALS)]
         rows = {code.tobytes(): row for row, code in enumerate(self._published.codes)}
         designs = Designs(self._study.task.space, self._rivals)
         values = {
