@@ -88,7 +88,8 @@ class _Sheet:
 
     def _notes(self, branch: Branch) -> list[str]:
         tree = self._tree
-        rules = [tree.gates[each] for each in self._triggered.get(branch.name, ())]
+        event = tree.modes.get(branch.name, (branch.name,))[0]
+        rules = [tree.gates[each] for each in self._triggered.get(event, ())]
         notes = [
             f"or by {rule.inputs[0]}" + f" ({rule.value:g})" * (rule.kind == "pdep")
             for rule in rules[:2]

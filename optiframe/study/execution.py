@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +14,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from optiframe.core.arrays import Floats
-from optiframe.core.errors import OptiframeError
+from optiframe.core.errors import OptiframeError, OptiframeWarning
 from optiframe.core.exhibits import to_plain
 from optiframe.store import folder as files
 from optiframe.store.columns import ERROR, Columns, has_failed, stacked
@@ -63,6 +65,13 @@ class Execution:
         self._manifest = self._recorder.manifest
         if self._stored:
             self._recorder.refuse(self._recorder.changes_since(self._stored))
+            before, now = self._stored.study.time_limit, study.file.time_limit or math.inf
+            if before and now > before and any(each.failed for each in self._stored.runs):
+                cause = (
+                    f"designs that failed under the earlier time_limit of {before:g} s are not "
+                    "tried again; add --fresh for that"
+                )
+                warnings.warn(cause, OptiframeWarning, stacklevel=2)
 
     @property
     def _is_by_other_code(self) -> bool:

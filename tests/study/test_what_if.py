@@ -117,3 +117,36 @@ def test_turning_it_on_keeps_the_stored_study(tmp_path):
     study = limited(one_part({"rate": 0.01}))
     assert what_if(study | {"what_if": False}, out=tmp_path) is None
     assert what_if(study, out=tmp_path)["variations"]
+
+
+@pytest.mark.parametrize("form", ["repair_time", "mttr", "column", "setting"])
+def test_a_repair_time_is_an_input_too(write, form):
+    problem = one_part({"rate": 1e-3, form: 10})
+    if form in ("column", "setting"):
+        text = (
+            "subsystem,type,rate,MTTR\npump,A,1e-3,10"
+            if form == "column"
+            else "subsystem,type,rate\npump,A,1e-3"
+        )
+        problem = {
+            "kind": "redundancy",
+            "components": str(write("a.csv", text)),
+            "max_per_subsystem": 1,
+        }
+        problem |= {"repair_time": 10} if form == "setting" else {}
+    study = {"problem": problem | {"mission_time": "long_run"}, "minimise": "unavailability"}
+    highs = [each["values"]["unavailability"][1] for each in what_if(study)["variations"]]
+    assert highs == close([0.03 / 1.03] * 2)
+
+
+def test_inputs_are_ranked_by_the_ratio_across_their_bars():
+    events = {"a": {"probability": 0.016}, "b": {"probability": 0.1}}
+    problem = {"kind": "fault_tree", "events": events, "gates": {"top": {"or": ["a", "b"]}}}
+    found = what_if(
+        {"problem": problem | {"redundancy": {"b": {"copies": 2}}}, "minimise": "unreliability"}
+    )
+    ratios = [
+        high / low
+        for low, high in (each["values"]["unreliability"] for each in found["variations"])
+    ]
+    assert len(ratios) == 2 and ratios[0] > ratios[1]

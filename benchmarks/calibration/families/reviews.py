@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import json
 import math
+from collections import Counter
 from dataclasses import replace
 from itertools import combinations, permutations, product
 
@@ -94,6 +95,37 @@ def static_tree(seed):
             slack = 1e-13 * {"birnbaum": failed + sound, "fussell_vesely": 1}.get(key, 0)
             holds &= truth is own[key] or abs(own[key] - truth) <= 1e-9 * abs(truth) + slack
     return Claim(bool(holds))
+
+
+def modes_and_triggers(seed):
+    """Where a cut set's probability is not called nominal, it and its share are true."""
+    rng = np.random.default_rng([seed, 36])
+    chances, share = {name: rng.uniform(0.05, 0.6) for name in "abcv"}, rng.uniform(0.1, 0.9)
+    gates = random_gates(rng, [*"abc", "v.x", "v.y", "v"], ["and", "or", "at_least"], 3)
+    struck = str(rng.choice(["", "a", "v"]))
+    risk, together = 0.0, Counter()
+    for *states, mode in product(*[[0, 1]] * 4, "xy"):
+        own = {name for name, state in zip(chances, states, strict=True) if state}
+        weight = math.prod(p if name in own else 1 - p for name, p in chances.items())
+        weight *= share if mode == "x" else 1 - share
+        failed = own | {struck} if "c" in own else own
+        times = {name: 0 if name in failed else math.inf for name in chances}
+        times |= {f"v.{each}": times["v"] if each == mode else math.inf for each in "xy"}
+        for name, gate in gates.items():
+            times[name] = brute_force.gate_time(gate, [times[each] for each in gate.inputs])
+        if not times["top"]:
+            risk += weight
+            own |= {f"v.{mode}"} if "v" in own else set()
+            subsets = (each for size in range(5) for each in combinations(sorted(own), size))
+            together.update({" & ".join(each): weight for each in subsets})
+    events = {name: {"probability": each} for name, each in chances.items()}
+    events["v"]["modes"] = {"x": share, "y": 1 - share}
+    rules = {"rule": {"fdep": ["c", struck]}} if struck else {}
+    found = analysed(problem(events, {name: written(gate) for name, gate in gates.items()} | rules))
+    rows = [row for each in found.analysis if "likeliest" in each.title for row in each.rows]
+    truths = [[together[row[0]], together[row[0]] / (risk or 1)] for row in rows]
+    is_true = np.allclose([row[2:] for row in rows], truths, 1e-9, 0)
+    return Claim(bool(is_true or (struck == "v" and found.cut_sets["nominal"])))
 
 
 def shared_spares(seed):
@@ -241,6 +273,7 @@ def what_if_factor(seed):
 
 FAMILIES = [
     Family("static_cut_sets", "every state", static_tree, 20, 400),
+    Family("modes_and_triggers", "every state", modes_and_triggers, 10, 200),
     Family("shared_spares", "every order", shared_spares, 8, 150),
     Family("dynamic_worths", "brute force", dynamic_worth, 12, 240),
     Family("simulated_worths", "quadrature over every order", simulated_worth, 4, 150),

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from optiframe.core.errors import Fault, InputError, OptiframeWarning
 from optiframe.evaluators.command.templates import Template
@@ -18,6 +20,7 @@ from optiframe.inputs.sections.source import Source
 from optiframe.inputs.text import read_bytes
 
 DESIGN = "design.json"
+_FULL_PATH = re.compile(r"""(?:^-\w|(?<![\w./\\]))((?:[A-Za-z]:)?[/\\][^\s"',;<>|()]+)""")
 
 
 def inner_name(name: str) -> PurePosixPath | None:
@@ -121,12 +124,19 @@ class Contents:
             fault = self._source.document.fault(place, cause)
             warnings.warn(str(fault), OptiframeWarning, stacklevel=2)
 
-    @property
-    def installed(self) -> list[Path]:
-        """What the command names that is not copied: the program, and files by their full paths."""
-        names = [self._program, *(each.text for each in self._arguments)]
-        paths = (Path(each) for each in names if isinstance(each, str) and os.path.isfile(each))  # noqa: PTH113
-        return [path for path in paths if path.is_absolute()]
+    def installed(self, values: Iterable[Any]) -> list[Path]:
+        """What is not copied: the program, and whatever has its full path in the command, in a
+        template or among the `values`."""
+        templates = (each for each in self._files.values() if isinstance(each, Template))
+        texts = [self._program, *(each.text for each in (*self._arguments, *templates)), *values]
+        names = (
+            name
+            for text in texts
+            if isinstance(text, str)
+            for name in (text, text.partition("=")[2], *_FULL_PATH.findall(text))
+        )
+        paths = (Path(each) for each in dict.fromkeys(names) if os.path.exists(each))  # noqa: PTH110
+        return [path for path in paths if path.is_absolute() and path != Path(path.anchor)]
 
     def write(self, folder: Path, texts: Mapping[str, str]) -> list[str]:
         """Fill the `folder`, and give the command."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import warnings
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from optiframe.core.errors import InputError
+from optiframe.core.errors import InputError, OptiframeWarning
 from optiframe.core.programs import RunsProgram, watched
 from optiframe.core.selections import Mix, Ordered
 from optiframe.core.variables import label
@@ -61,6 +63,14 @@ class CommandProblem(BlackBox, RunsProgram):
         copied = {"templates": file.templates, "files": file.files}
         self._contents = Contents(source, file.command, copied, self._output, [*known, "seed"])
         self._takes_seed = "seed" in self._contents.names and "seed" not in known
+        options = (each for variable in file.variables.values() for each in variable.choice or ())
+        self._installed = self._contents.installed([*self._parameters.values(), *options])
+        for folder in filter(Path.is_dir, self._installed):
+            cause = f"an edit in the folder {folder} will go unnoticed, unless it is under 'files'"
+            if folder not in map(source.path, file.files):
+                warnings.warn(
+                    str(document.fault(("command",), cause)), OptiframeWarning, stacklevel=2
+                )
         self._needed: Collection[str] = ()
         super().__init__(document, "command", takes_seed=self._takes_seed)
 
@@ -68,11 +78,11 @@ class CommandProblem(BlackBox, RunsProgram):
         self._needed = metrics
 
     def fingerprints(self) -> dict[str, str]:
-        states = ((path, path.stat()) for path in self._contents.installed)
-        return {
-            f"the command's {path.name}": _hash_of(path, state.st_size, state.st_ctime_ns)
-            for path, state in states
-        }
+        found: dict[str, str] = defaultdict(str)
+        for path in filter(Path.is_file, self._installed):
+            state = path.stat()
+            found[f"the command's {path.name}"] += _hash_of(path, state.st_size, state.st_ctime_ns)
+        return dict(found)
 
     def _run(self, arguments: dict[str, Any], seed: int) -> Mapping[str, Any]:
         values = self._parameters | arguments | ({"seed": seed} if self._takes_seed else {})

@@ -84,6 +84,8 @@ def _on_numbers(table: DataTable, key: str) -> str | None:
         return "has numbers with and without %; check how each is meant, and write them alike"
     if power := re.search(r"\b10e\+?(\d+)", unit, re.IGNORECASE):
         return f"'{power[0]}' is read as ten times 1e{power[1]}; otherwise write 1e{power[1]}"
+    if power := re.search(r"\b10([3-9])\b", unit):
+        return f"'{power[0]}' is read as it stands; for a power of ten, write 1e{power[1]}"
     may_be_grouped = key in ("mtbf", "scale") and texts and not (table.decimal or table.sheet.name)
     if may_be_grouped and all(re.fullmatch(r"[1-9]\d{0,2}\.\d00", each) for each in texts):
         return f"if the point in '{texts[0]}' marks thousands, say so with the option 'decimal'"

@@ -31,7 +31,7 @@ from optiframe.evaluators.redundancy.catalogue import Parts, has_repair, read_ca
 from optiframe.evaluators.redundancy.drawing import block_diagram
 from optiframe.evaluators.redundancy.sections import RedundancyFile, SubsystemSection
 from optiframe.evaluators.redundancy.subsystem_trees import SubsystemTrees, whole_tree
-from optiframe.inputs.sections.failure_data import Datum
+from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import (
     validate,
 )
@@ -119,9 +119,13 @@ class RedundancyProblem(Problem, Explained):
             if key == "components":
                 parts = catalogue[names[0]]
                 row = parts.types.index(names[1])
-                parts.lifetimes[row] = parts.lifetimes[row].hastened(factor)
+                if names[2:]:
+                    parts.upkeeps[row][names[2]] *= factor
+                else:
+                    parts.lifetimes[row] = parts.lifetimes[row].hastened(factor)
         for remark in remarks:
             warnings.warn(remark, OptiframeWarning, stacklevel=2)
+        self._source = source
         self._document, self._time = source.document, file.mission_time or 0.0
         self._faults = [
             self._document.fault(("subsystems", name), unknown("subsystem", name, catalogue))
@@ -330,16 +334,13 @@ class RedundancyProblem(Problem, Explained):
         return [block_diagram(blocks, self._structure, self.explainer.meaning(tree))]
 
     def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
-        data = [
-            datum
-            for each in self._subsystems
-            for kind in each.trees.counts(design)
-            for datum in datum_of(
-                each.trees.events[kind].lifetime,
-                f"{each.name}: {kind}",
-                ("components", each.name, kind),
-            )
-        ]
+        data = written_data(self._source, design)
+        for each in self._subsystems:
+            for kind in each.trees.counts(design):
+                name, place = f"{each.name}: {kind}", ("components", each.name, kind)
+                data += datum_of(each.trees.events[kind].lifetime, name, place)
+                if each.parts.upkeeps[each.parts.types.index(kind)].get("repair_time"):
+                    data.append(Datum(f"repair time of {name}", (*place, "repair_time"), (name,)))
         return self.explainer.ranked(data, design, seed)
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:

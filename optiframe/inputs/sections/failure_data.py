@@ -22,7 +22,8 @@ _WORDS |= {
     "beta": "beta factor",
     "repair_time": "repair time",
 }
-_SHARES = ("probability", "beta")
+_WORDS |= {"mttr": "repair time", "beta_detected": "beta factor of detected failures"}
+_SHARES = ("probability", "beta", "beta_detected")
 _PASSED_OVER = (PARAMETERS, "uncertain", "variables", "formulas", "units", "descriptions")
 _OF_FAILURES = {"rate", "lambda", "mtbf", "mttf", "mttr", "failure", "fail", "pfd"}
 _OF_SHARES = {"p", "prob", "probability", "pfd"}
@@ -82,7 +83,7 @@ def written_data(
         own = Datum(f"{words[key]} of {''.join(owner)}{option}", place)
         for each in named or [own] * bool(owner and value):
             known = found.get(each.place, each)
-            parts = (*known.parts, *(name + "#common" * (key == "beta") for name in owner))
+            parts = (*known.parts, *(name + "#common" * key.startswith("beta") for name in owner))
             found[each.place] = known._replace(parts=parts, most=min(known.most, most))
     uses = Counter(each.label for each in found.values())
     return [e._replace(label=".".join(e.place)) if uses[e.label] > 1 else e for e in found.values()]

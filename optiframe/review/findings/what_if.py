@@ -32,14 +32,17 @@ class WhatIfFindings:
 
     @property
     def metrics(self) -> list[str]:
-        """Those that some input moves, probabilities first."""
+        """Those that some input moves: probabilities first, led by the weightiest input's."""
         known, variations = self._findings.stored.metrics, self.found.variations
         names = [
             name
             for name in (variations[0].values if variations else ())
             if not known[name].complement and any(len({*e.values[name]}) > 1 for e in variations)
         ]
-        return sorted(names, key=lambda name: known[name].scale == "linear")
+        leading = [
+            n for n in names if len({*variations[0].values[n]}) > 1 and known[n].scale != "linear"
+        ]
+        return sorted(names, key=lambda name: (name not in leading, known[name].scale == "linear"))
 
     def _rival_name(self, number: int) -> str:
         row = self.found.rivals[number].row
@@ -64,13 +67,19 @@ class WhatIfFindings:
         if not variations:
             return ""
         first = f"The input that matters most is {_called(variations[0])}."
+        done = [
+            e for e in variations if (e.beaten_within if self.found.rivals else e.breaks_within)
+        ]
         if not (crossings := [(each, own) for each in variations for own in each.crossings]):
-            done = [each for each in variations if each.beaten_within]
             inputs = "that input" if len(done) == 1 else f"any one of the first {len(done)}"
-            holds = (
-                f" The recommendation held against the stored designs compared, as {inputs} varied."
+            what = (
+                "held against the stored designs compared"
+                if self.found.rivals
+                else "met its limits"
             )
-            return first + holds * bool(done)
+            return first + f" The design {what}, as {inputs} varied." * bool(done)
+        if len(done) < len(variations) and (self.found.eligible or done):
+            first += " Not every input was followed up."
         each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
         what = (
             f"it breaks {own.limit}"
@@ -121,7 +130,11 @@ class WhatIfFindings:
         def row(each: Variation) -> list[str]:
             broken = self._cell([c for c in each.crossings if c.limit], each.breaks_within)
             beaten = self._cell([c for c in each.crossings if not c.limit], each.beaten_within)
-            return [each.label, *[broken] * has_limits, beaten]
+            return [
+                each.label,
+                *[broken] * has_limits,
+                beaten if found.eligible else "none to compare",
+            ]
 
         columns = ["input", *["it breaks a limit"] * has_limits, "another design beats it"]
         caption = (
@@ -144,13 +157,13 @@ class WhatIfFindings:
     @property
     def _compared(self) -> str:
         found = self.found
-        if not any(each.beaten_within for each in found.variations):
-            return ""
         which = f" that are no worse in {listed(found.fixed)}" if found.fixed else ""
         if not found.eligible:
             return (
-                f"Among {counted(found.considered, 'other stored design')}, there are none{which}."
+                f"The study stored no other designs{which}. One that it did not store may beat it."
             )
+        if not any(each.beaten_within for each in found.variations):
+            return ""
         some = (
             "all" if len(found.rivals) == found.eligible else f"the nearest {len(found.rivals)} of"
         )

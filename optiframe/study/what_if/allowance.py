@@ -16,6 +16,7 @@ class Allowance:
     def __init__(self, seconds: float, guess: float) -> None:
         self.seconds, self._end = seconds, time.perf_counter() + seconds
         self._alone, self._further, self._largest = guess, 0.0, 0
+        self._longest = 0.0  # seconds, for the largest batch
 
     @property
     def left(self) -> float:
@@ -35,6 +36,8 @@ class Allowance:
         seconds = before - self.left
         if designs == 1:
             self._alone = min(self._alone, seconds) if self._largest else seconds
-        elif designs >= self._largest:
-            self._further = max(seconds - self._alone, 0) / (designs - 1)
+        elif designs > self._largest:
+            self._further = max(seconds - self._longest, 0) / (designs - max(self._largest, 1))
+        if designs > self._largest or self._largest == 1:
+            self._longest = seconds if designs > 1 else self._alone
         self._largest = max(self._largest, designs)

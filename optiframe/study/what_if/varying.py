@@ -4,6 +4,7 @@ Every value comes from the problem built again with that one number changed, as 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -122,11 +123,16 @@ class _Varying:
                 raise _Unknown
         return columns
 
-    def _swing(self, columns: Columns) -> float:
-        """The greatest relative change in a metric."""
-        pairs = ((columns[name][0], self._usual[name][0]) for name in self._names)
-        changes = (abs(new - old) / (max(abs(new), abs(old)) or 1) for new, old in pairs)
-        return round(float(max(changes)), 9)
+    def _swing(self, first: Columns, second: Columns) -> float:
+        """The greatest change in a metric: the logarithm of a ratio, where there is one."""
+        pairs = [(float(first[name][0]), float(second[name][0])) for name in self._names]
+        changes = (
+            abs(math.log(a) - math.log(b))
+            if min(a, b) > 0
+            else abs(a - b) / (max(abs(a), abs(b)) or 1)
+            for a, b in pairs
+        )
+        return round(max(changes), 9)
 
     def vary(self, data: Sequence[Datum]) -> None:
         found, swings = self.found, {}
@@ -137,9 +143,9 @@ class _Varying:
             with suppress(_Unknown):
                 factors = 1 / _FACTOR, min(_FACTOR, datum.most)
                 high = self._scaled(datum, factors[1])
-                if self._swing(high) or factors[1] < _FACTOR:
+                if self._swing(high, self._usual) or factors[1] < _FACTOR:
                     low = self._scaled(datum, factors[0])
-                    swings[datum.label] = self._swing(high) + self._swing(low)
+                    swings[datum.label] = self._swing(high, low)
                     self._data[datum.label] = datum
                     found.variations.append(self._variation(datum, factors, (low, high)))
                     found.variations.sort(key=lambda each: -swings[each.label])
@@ -197,13 +203,18 @@ class _Varying:
 
     def _choose(self, rivals: Floats) -> None:
         """As many as leave time for some forty evaluations of them all."""
-        self._rivals = rivals[:_LEAST_RIVALS]
-        if len(rivals) > _LEAST_RIVALS:
-            first = self.found.variations[0]
-            with suppress(_Unknown):
-                self._scaled(self._data[first.label], first.factors[1], np.arange(_LEAST_RIVALS))
-            affordable = self._allowance.largest_batch(40)
-            self._rivals = rivals[: min(max(affordable, _LEAST_RIVALS), _MOST_RIVALS)]
+        first, count = self.found.variations[0], _LEAST_RIVALS
+        for trial in (_LEAST_RIVALS, 4 * _LEAST_RIVALS):  # to learn what each further one costs
+            if count < len(rivals) and (
+                trial == count or self._allowance.largest_batch(8) >= trial
+            ):
+                self._rivals = rivals[:trial]
+                with suppress(_Unknown):
+                    self._scaled(
+                        self._data[first.label], first.factors[1], np.arange(len(self._rivals))
+                    )
+                count = max(self._allowance.largest_batch(40), _LEAST_RIVALS)
+        self._rivals = rivals[: min(count, _MOST_RIVALS)]
         rows = {code.tobytes(): row for row, code in enumerate(self._published.codes)}
         designs = Designs(self._study.task.space, self._rivals)
         values = {

@@ -197,3 +197,32 @@ def test_a_folder_is_copied_whole(study, write, tmp_path):
     write("elsewhere/load.txt", "6")
     with pytest.raises(optiframe.OptiframeError, match=r"load\.txt"):
         optiframe.run(path, out=tmp_path / "out")
+
+
+@pytest.mark.parametrize("form", ["argument", "option", "flag", "parameter", "template"])
+def test_a_file_that_is_named_by_its_full_path_is_watched(study, write, tmp_path, form):
+    data, usual = write("far/loads.txt", "1"), ["python", "-S", "solve.py"]
+    write("deck.txt", f"INCLUDE '{data}' * 2 / 3")
+    problem = {
+        "argument": {"command": [*usual, str(data)]},
+        "option": {"command": [*usual, f"--data={data}"]},
+        "flag": {"command": [*usual, f"-i{data}"]},
+        "parameter": {"parameters": {"data": str(data)}},
+        "template": {"templates": ["deck.txt"]},
+    }[form]
+    path = study(PRICE, problem | {"variables": {"n": {"integer": [1, 1]}}})
+    optiframe.run(path, out=tmp_path / "out")
+    data.write_text("2")
+    assert "loads.txt has changed" in refusal(optiframe.run, path, out=tmp_path / "out")
+
+
+def test_a_folder_that_is_not_watched_draws_a_warning(study, tmp_path):
+    with pytest.warns(optiframe.OptiframeWarning, match="will go unnoticed"):
+        optiframe.check(study(PRICE, {"command": ["python", "solve.py", str(tmp_path / "tmp")]}))
+
+
+def test_a_longer_time_limit_says_that_failures_stand(study, tmp_path):
+    code = "assert design['n'] != 2\n" + PRICE
+    optiframe.run(study(code, time_limit=30), out=tmp_path / "out")
+    with pytest.warns(optiframe.OptiframeWarning, match="not tried again"):
+        optiframe.run(study(code, time_limit=60), out=tmp_path / "out")

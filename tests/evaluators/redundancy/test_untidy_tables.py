@@ -153,6 +153,7 @@ def test_a_unit_that_is_not_read_draws_a_warning(tmp_path, where):
     [
         ("unreliability (%)\npump,A,0.5%\nvalve,A,0.2", "with and without %", 1 - 0.995 * 0.998),
         ("rate (per 10E6 h)\npump,A,100", "ten times 1e6", -math.expm1(-0.1)),
+        ("rate (per 106 h)\npump,A,0.0106", "as it stands", -math.expm1(-1)),
         ("MTBF (h)\npump,A,500.000", "marks thousands", -math.expm1(-20)),
     ],
 )

@@ -132,3 +132,12 @@ def test_each_of_several_tops_has_its_own_tables():
         names = {row[0] for row in tables[f"{top}: Importance of events and gates"].rows}
         assert names == {f"{part}_{top}" for part in ("sensor", "solver", "valve")}
     assert found.cut_sets is None
+
+
+def test_shares_are_of_the_top_and_a_struck_mode_is_only_nominal():
+    events = {"v": {"rate": 1, "modes": {"open": 0.25, "shut": 0.75}}}
+    found = analysed(events, {"top": {"or": ["v.open", "v.shut"]}})
+    table = next(each for each in found.analysis if each.title == "The likeliest cut sets")
+    assert [row[-1] for row in table.rows] == close([0.75, 0.25])
+    copies = {"top": {"copies": 2, "beta": 0.1}}
+    assert analysed(events, {"top": {"or": ["v.open"]}}, redundancy=copies).cut_sets["nominal"]

@@ -59,7 +59,10 @@ def cut_sets(
     """Of a `top` under the tree's own. Under repair, the product of each event's `probability` only
     finds the likeliest, and `jointly` gives theirs; NaN where it cannot. Raises TooLarge."""
     own = tree if top == tree.top else replace(tree, top=top)
-    kinds = {tree.gates[name].kind for name in relevance.relevant(own) if name in tree.gates}
+    bearing, struck = relevance.relevant(own), relevance.dependencies_on(tree)
+    kinds = {tree.gates[name].kind for name in bearing if name in tree.gates}
+    # A trigger counts as striking in whichever mode matters.
+    strikes_modes = any(tree.modes[name][0] in struck for name in bearing if name in tree.modes)
     ignores_order = bool(kinds & {*PRIORITY, *RESTRICTIONS, "spare"})
     has_negations = bool(kinds & NEGATING)
     static = static_form(own, probability)
@@ -76,8 +79,11 @@ def cut_sets(
         for members in islice(sets.likeliest(chances[:, 0]), LISTED * (3 if jointly else 1))
         if members
     ]
-    is_nominal = has_negations or (ignores_order and not jointly)
+    is_nominal = has_negations or strikes_modes or (ignores_order and not jointly)
     whole = plan.diagram.probabilities(chances)[0]
+    if static is not own and not (jointly or is_nominal):  # its modes are not independent
+        found = solve(own, time, Settings())
+        whole, is_nominal = found.value, bool(found.standard_error)
     if jointly and not is_nominal:
         whole, together = jointly(()), [CutSet(n, jointly(n)) for n, _ in likeliest]
         is_nominal = bool(np.isnan([whole, *(each.probability for each in together)]).any())
@@ -86,7 +92,7 @@ def cut_sets(
     singles = [
         names[each] for each in sorted(sets.singles(), key=lambda n: (-failing[n], names[n]))
     ]
-    if ignores_order:
+    if ignores_order or strikes_modes:
         confirmed = [name for name in singles[:_MOST_CONFIRMED] if _fails_alone(own, name)]
         singles[:_MOST_CONFIRMED] = confirmed
     return CutSets(
