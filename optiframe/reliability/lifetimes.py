@@ -257,6 +257,9 @@ class Scaled(Lifetime):
     def thinned(self, share: float) -> Lifetime:
         return Scaled(self.share * share, self.whole)
 
+    def hastened(self, factor: float) -> Lifetime:
+        return Scaled(self.share, self.whole.hastened(factor))
+
 
 @dataclass(frozen=True)
 class RanOut(Lifetime):

@@ -44,11 +44,13 @@ class Rival(BaseModel):
 
 
 class WhatIf(BaseModel):
-    """`tried` of the `known` inputs were varied. The `rivals` are the nearest of the `eligible`
-    designs, which are no worse in the `fixed` metrics, among those `considered`."""
+    """`tried` of the `known` inputs were varied, and those `unvaried` could not be. The `rivals`
+    are the nearest of the `eligible` designs, which are no worse in the `fixed` metrics, among
+    those `considered`."""
 
     known: int
     tried: int = 0
+    unvaried: list[str] = []
     variations: list[Variation] = []
     rivals: list[Rival] = []
     eligible: int = 0

@@ -150,3 +150,46 @@ def test_inputs_are_ranked_by_the_ratio_across_their_bars():
         for low, high in (each["values"]["unreliability"] for each in found["variations"])
     ]
     assert len(ratios) == 2 and ratios[0] > ratios[1]
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        '<float value="0.01"/>',
+        '<exponential><float value="0.01"/><system-mission-time/></exponential>',
+        '<uniform-deviate><float value="0.00999"/><float value="0.01001"/></uniform-deviate>',
+    ],
+)
+def test_an_imported_common_cause_group_is_one_input(write, law):
+    path = write(
+        "a.xml",
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><and><event name="a"/><event name="b"/></and></define-gate>'
+        '<define-CCF-group name="g" model="beta-factor"><members><basic-event name="a"/><basic-event name="b"/></members>'
+        f'<distribution>{law}</distribution><factor><float value="0.1"/></factor></define-CCF-group></define-fault-tree></opsa-mef>',
+    )
+    problem = {
+        "kind": "fault_tree",
+        "import": str(path),
+        "mission_time": 1,
+        "deviates": "uncertain",
+    }
+    found = what_if({"problem": problem, "minimise": "unreliability"})
+    (only,), each = found["variations"], -math.expm1(-0.03) if "exponential" in law else 0.03
+    assert only["label"].endswith("of a and b") and "unvaried" not in found
+    assert only["values"]["unreliability"][1] == close(
+        1 - (1 - 0.1 * each) * (1 - (0.9 * each) ** 2), 1e-4
+    )
+
+
+def test_a_part_that_cannot_be_varied_is_named(tmp_path):
+    events = {"pump": {"lognormal": {"mu": 0, "sigma": 1}}, "valve": {"rate": 0.1}}
+    problem = {
+        "kind": "fault_tree",
+        "mission_time": 1,
+        "events": events,
+        "gates": {"top": {"or": [*events]}},
+    }
+    assert what_if({"problem": problem, "minimise": "unreliability"}, out=tmp_path)["unvaried"] == [
+        "pump"
+    ]
+    assert "may matter more: pump" in (tmp_path / "report.html").read_text()

@@ -91,26 +91,31 @@ class Explainer:
         return "the probability of being failed" + " at the mission's end" * bool(self._nature.time)
 
     def ranked(self, data: Iterable[Datum], design: Design, seed: int) -> list[Datum]:
-        """By the Fussell-Vesely importance of the events that go by their parts' names."""
-        shares: Counter[str] = Counter()
+        """By the Fussell-Vesely importance of the events that go by their parts' names. An event
+        that matters and is about none of them joins them, with no place."""
+        data, shares = list(data), Counter[str]()
+        parts, passed_over = {part for each in data for part in each.parts}, dict[str, Datum]()
         for found in self.ways_of_failing(design, seed).values():
             for name, worths in found.worths.items():
                 whole = re.sub(r"#\d+| \([^()]*\)$", "", name)
-                names = {whole, whole.removesuffix("#common")}
+                names = {name, whole, whole.replace("#common", "")}
                 names |= {each.rpartition(".")[2] for each in names}  # within a component
-                shares.update(dict.fromkeys(names, abs((worths.fussell_vesely or (0,))[0])))
+                share = abs((worths.fussell_vesely or (0,))[0])
+                shares.update(dict.fromkeys(names, share))
+                if share > _UNKNOWN_SHARE / 2 and parts.isdisjoint(names):
+                    passed_over[whole] = Datum(whole, (), (whole,))
 
-        def share(datum: Datum) -> float:
+        def weight(datum: Datum) -> float:
             known = [shares[name] for name in datum.parts if name in shares]
             return sum(known) if known else _UNKNOWN_SHARE
 
-        return sorted(data, key=share, reverse=True)
+        return sorted([*data, *passed_over.values()], key=weight, reverse=True)
 
 
 def datum_of(lifetime: Lifetime, name: str, place: tuple[str, ...]) -> list[Datum]:
     """Of a part in another file; none if it cannot be `hastened`."""
     with suppress(ValueError):
-        if lifetime.foregone is None and not lifetime.split() and lifetime.hastened(2):
+        if lifetime.foregone is None and lifetime.hastened(2):
             if lifetime.ages:
                 return [Datum(f"failure rate of {name}", place, (name,))]
             return [

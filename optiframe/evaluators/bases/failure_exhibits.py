@@ -53,9 +53,8 @@ def _cut_set_tables(found: WaysOfFailing) -> list[Table]:
     if not sets or not sets.counts:
         return [Table("Minimal cut sets", ["order", "cut sets"], [], in_words(found))]
     caption = (
-        f"There {'is' if sum(sets.counts) == 1 else 'are'} "
-        f"{counted(sum(sets.counts), 'minimal cut set')}: "
-        f"least sets of failures that are enough. An order is a number of events. {in_words(found)}"
+        "A minimal cut set is a least set of failures that is enough, and its order is their "
+        f"number. The tree has {sum(sets.counts):,}. {in_words(found)}"
     )
     if sets.ignores_order:
         caption += (

@@ -27,7 +27,6 @@ from optiframe.evaluators.bases.failure_exhibits import by_index, failure_exhibi
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
 from optiframe.evaluators.bases.rows import seed_of
 from optiframe.evaluators.bases.upkeep_section import CrewSection, Maintenance, MissionTime
-from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import Count, Names, NonNegative, Positive
 from optiframe.inputs.sections.source import ProblemFile, Source
 from optiframe.inputs.time_units import hours_in
@@ -206,9 +205,6 @@ class TreeProblem(Problem, Explained):
                     own += self._criticality_spread(design, followed, seed)
             shown += titled(own, name)
         return shown
-
-    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
-        return self.explainer.ranked(written_data(self._source, design), design, seed)
 
     @property
     def time_unit(self) -> str:

@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -20,13 +20,26 @@ from optiframe.inputs.sections.source import Source
 from optiframe.inputs.text import read_bytes
 
 DESIGN = "design.json"
-_FULL_PATH = re.compile(r"""(?:^-\w|(?<![\w./\\]))((?:[A-Za-z]:)?[/\\][^\s"',;<>|()]+)""")
+_FULL_PATH = re.compile(r"(?:^-\w|(?<![\w./\\]))(?=((?:[A-Za-z]:)?[/\\][\w.~][^\r\n\0]{0,400}))")
 
 
 def inner_name(name: str) -> PurePosixPath | None:
     """Its way down from a folder; None if it leads elsewhere."""
     path = PurePosixPath(os.path.normpath(name.replace("\\", "/")).replace("\\", "/"))
     return None if Path(name).anchor or path.is_absolute() or ".." in path.parts else path
+
+
+def _full_paths(value: Any) -> Iterator[Path]:
+    """Those that exist, in a text or in a list or mapping of them. Where each ends is not marked,
+    so it is as long as it can be. One that goes on with a field counts as its folder."""
+    if isinstance(value, dict | list | tuple):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _full_paths(each)
+    for rest in dict.fromkeys(_FULL_PATH.findall(value) if isinstance(value, str) else ()):
+        names = [rest[: end.start()] for end in re.finditer(r"[^\w./\\-]|$", rest)][::-1]
+        names += re.findall(r"^([^{]*)[/\\][^\s/\\{]*\{\{", rest)
+        if name := next(filter(os.path.exists, names), None):
+            yield Path(name)
 
 
 class Contents:
@@ -129,14 +142,7 @@ class Contents:
         template or among the `values`."""
         templates = (each for each in self._files.values() if isinstance(each, Template))
         texts = [self._program, *(each.text for each in (*self._arguments, *templates)), *values]
-        names = (
-            name
-            for text in texts
-            if isinstance(text, str)
-            for name in (text, text.partition("=")[2], *_FULL_PATH.findall(text))
-        )
-        paths = (Path(each) for each in dict.fromkeys(names) if os.path.exists(each))  # noqa: PTH110
-        return [path for path in paths if path.is_absolute() and path != Path(path.anchor)]
+        return [path for path in dict.fromkeys(_full_paths(texts)) if path.is_absolute()]
 
     def write(self, folder: Path, texts: Mapping[str, str]) -> list[str]:
         """Fill the `folder`, and give the command."""

@@ -120,7 +120,8 @@ class CommandProblem(BlackBox, RunsProgram):
         except OSError:
             raise ValueError(f"the program did not write {self._output}") from None
         try:
-            return metrics_in(output, self._needed, {*self.space, "seed"})
+            inputs = {*self.space, "seed", *self._parameters.keys() - self._needed}
+            return metrics_in(output, self._needed, inputs)
         except (ValueError, OverflowError) as error:
             raise ValueError(f"{self._output or 'the last line of output'} {error}") from None
 

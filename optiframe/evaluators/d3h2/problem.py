@@ -24,6 +24,9 @@ from optiframe.evaluators.d3h2 import ideal
 from optiframe.evaluators.d3h2.compatibility import Analysis
 from optiframe.evaluators.d3h2.costs import cost_terms
 from optiframe.evaluators.d3h2.failure_logic import (
+    DETECTION,
+    RECONFIGURATION,
+    WATCHDOG,
     Architecture,
     FailureLogic,
     Group,
@@ -32,6 +35,7 @@ from optiframe.evaluators.d3h2.failure_logic import (
 from optiframe.evaluators.d3h2.locations import with_ancestors
 from optiframe.evaluators.d3h2.sections import D3H2File
 from optiframe.evaluators.d3h2.system import Implementation, Subfunction, System
+from optiframe.inputs.sections.failure_data import Datum, written_data
 from optiframe.inputs.sections.schema import in_file_order, keys_of
 from optiframe.inputs.sections.source import Source
 from optiframe.reliability.design_space import RISK, Branch, Branches, Term, total_of
@@ -174,6 +178,21 @@ class D3H2Problem(TreeProblem):
             settings = self.settings(context.seed, final=True)
             shown += ideal.monitoring_exhibits(self, design, monitored, self._d3h2.watch, settings)
         return shown
+
+    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+        software = list(monitoring_events(self._system))
+        watchdogs = [name for name in software if name.startswith(WATCHDOG)]
+        has_own = self._d3h2.monitoring and self._d3h2.monitoring.watchdog
+        events = {
+            "detection": [DETECTION, *([] if has_own else watchdogs)],
+            "reconfiguration": [name for name in software if name.startswith(RECONFIGURATION)],
+            "watchdog": watchdogs,
+        }
+        data = (
+            each._replace(parts=tuple(n for part in each.parts for n in events.get(part, [part])))
+            for each in written_data(self._source, design)
+        )
+        return self.explainer.ranked(data, design, seed)
 
     def sketch(self, design: Mapping[str, Any]) -> dict[str, Realisation]:
         architecture, found = self._architecture(design), {}

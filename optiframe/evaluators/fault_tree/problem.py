@@ -71,7 +71,7 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         self.uncertain = {n: each for n, each in source.uncertain.items() if n not in general}
         inputs = Inputs(source, {*source.variables, *self.uncertain} - general)
         found = imported(source, file, inputs.numbers)
-        self._imported = {n: e for n, e in found.nodes.events.items() if n not in found.varying}
+        self._imported = found.nodes.copy()
         has_sequences = _wants_sequences(source, file, found)
         if has_sequences:
             found.nodes.update(found.event_trees.nodes)

@@ -31,7 +31,8 @@ _RENAMED = "scaled_input"
 
 
 class Datum(NamedTuple):
-    """`place` is the keys that lead to it, in the file or below one that names another file.
+    """`place` is the keys that lead to it, in the file or below one that names another file; it is
+    empty if it cannot be varied.
     `parts` are the names of what it is about. It cannot be multiplied by more than `most`."""
 
     label: str

@@ -63,10 +63,12 @@ class WhatIfFindings:
 
     @property
     def headline(self) -> str:
-        variations = self.found.variations
+        variations, unvaried = self.found.variations, listed(self.found.unvaried, most=4)
+        doubt = f"These could not be varied, and may matter more: {unvaried}. " * bool(unvaried)
         if not variations:
-            return ""
-        first = f"The input that matters most is {_called(variations[0])}."
+            return doubt.strip()
+        which = "Of the rest, the one" if doubt else "The input"
+        first = f"{doubt}{which} that matters most is {_called(variations[0])}."
         done = [
             e for e in variations if (e.beaten_within if self.found.rivals else e.breaks_within)
         ]
@@ -97,7 +99,8 @@ class WhatIfFindings:
     def scope(self) -> str:
         found = self.found
         text = (
-            f"{found.tried:,} of {counted(found.known, 'input')} were varied, one at a time, "
+            f"Of {counted(found.known, 'input')}, {found.tried:,} "
+            f"{'was' if found.tried == 1 else 'were'} varied, one at a time, "
             "and those that matter most are shown. A failure rate is scaled as a whole, "
             "however it is written."
         )
@@ -106,7 +109,7 @@ class WhatIfFindings:
             text = (
                 "No input was seen to move the design." if found.tried else "No input was varied."
             )
-        is_cut = found.ran_out_of_time or found.tried < min(found.known, 8)
+        is_cut = found.ran_out_of_time or found.tried + len(found.unvaried) < min(found.known, 8)
         return text + more * is_cut
 
     def in_numbers(self) -> Table:

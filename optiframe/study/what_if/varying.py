@@ -140,7 +140,9 @@ class _Varying:
             # Half the time is kept for the crossings.
             if len(found.variations) >= 3 and self._allowance.left < self._allowance.seconds / 2:
                 break
-            with suppress(_Unknown):
+            try:
+                if not datum.place:
+                    raise _Unknown
                 factors = 1 / _FACTOR, min(_FACTOR, datum.most)
                 high = self._scaled(datum, factors[1])
                 if self._swing(high, self._usual) or factors[1] < _FACTOR:
@@ -151,6 +153,8 @@ class _Varying:
                     found.variations.sort(key=lambda each: -swings[each.label])
                     del found.variations[_MOST_SHOWN:]
                 found.tried += 1
+            except _Unknown:
+                found.unvaried = [*found.unvaried, datum.label]
 
     def _variation(
         self, datum: Datum, factors: tuple[float, float], ends: Sequence[Columns]

@@ -199,15 +199,16 @@ def test_a_folder_is_copied_whole(study, write, tmp_path):
         optiframe.run(path, out=tmp_path / "out")
 
 
-@pytest.mark.parametrize("form", ["argument", "option", "flag", "parameter", "template"])
+@pytest.mark.parametrize("form", ["argument", "option", "flag", "parameter", "list", "template"])
 def test_a_file_that_is_named_by_its_full_path_is_watched(study, write, tmp_path, form):
-    data, usual = write("far/loads.txt", "1"), ["python", "-S", "solve.py"]
-    write("deck.txt", f"INCLUDE '{data}' * 2 / 3")
+    data, usual = write("far away/loads.txt", "1"), ["python", "-S", "solve.py"]
+    write("deck.txt", f"TABLES [{data}] * 2 / 3")
     problem = {
         "argument": {"command": [*usual, str(data)]},
         "option": {"command": [*usual, f"--data={data}"]},
         "flag": {"command": [*usual, f"-i{data}"]},
         "parameter": {"parameters": {"data": str(data)}},
+        "list": {"parameters": {"data": {"site": [str(data)]}}},
         "template": {"templates": ["deck.txt"]},
     }[form]
     path = study(PRICE, problem | {"variables": {"n": {"integer": [1, 1]}}})
@@ -216,9 +217,10 @@ def test_a_file_that_is_named_by_its_full_path_is_watched(study, write, tmp_path
     assert "loads.txt has changed" in refusal(optiframe.run, path, out=tmp_path / "out")
 
 
-def test_a_folder_that_is_not_watched_draws_a_warning(study, tmp_path):
+@pytest.mark.parametrize("name", ["tmp", "tmp/case_{{ n }}.txt"])
+def test_a_folder_that_is_not_watched_draws_a_warning(study, tmp_path, name):
     with pytest.warns(optiframe.OptiframeWarning, match="will go unnoticed"):
-        optiframe.check(study(PRICE, {"command": ["python", "solve.py", str(tmp_path / "tmp")]}))
+        optiframe.check(study(PRICE, {"command": ["python", "solve.py", str(tmp_path / name)]}))
 
 
 def test_a_longer_time_limit_says_that_failures_stand(study, tmp_path):

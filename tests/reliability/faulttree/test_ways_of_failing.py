@@ -141,3 +141,15 @@ def test_shares_are_of_the_top_and_a_struck_mode_is_only_nominal():
     assert [row[-1] for row in table.rows] == close([0.75, 0.25])
     copies = {"top": {"copies": 2, "beta": 0.1}}
     assert analysed(events, {"top": {"or": ["v.open"]}}, redundancy=copies).cut_sets["nominal"]
+
+
+def test_criticality_importance_averages_a_product_with_a_crew_too():
+    """The repairs are so quick that the crew hardly matters; a product of means would give 3/4."""
+    events = {"a": {"rate": 2e-6, "test_interval": 8760, "repair_time": 0.1}}
+    keys = {"mission_time": 87600, "top": "a", "redundancy": {"a": {"copies": 2, "crews": 1}}}
+    assert analysed(events, {}, **keys).importance["a#1"]["criticality_importance"] == close(
+        1, 1e-3
+    )
+    events = {name: {"rate": 1, "repair_time": 1} for name in "ab"}
+    found = analysed(events, {"top": {"pand": ["a", "b"]}}, mission_time="long_run")
+    assert found.importance["a"]["criticality_importance"] == close(0.5 * 0.5 / 0.125)

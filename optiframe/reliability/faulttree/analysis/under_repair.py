@@ -9,15 +9,17 @@ from functools import cache
 
 import numpy as np
 
+from optiframe.reliability.bdd.diagram import Diagram
 from optiframe.reliability.bdd.formula import AND, OR
 from optiframe.reliability.faulttree.analysis.birnbaum import Measure
 from optiframe.reliability.faulttree.analysis.worths import Worths, measure_of, ratio
+from optiframe.reliability.faulttree.gates.graph import PAND, PAND_EXCLUSIVE
 from optiframe.reliability.faulttree.model.definitions import with_coins_apart
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree
 from optiframe.reliability.faulttree.repair import quantities as q
 from optiframe.reliability.faulttree.repair.chains import NEGLIGIBLE
 from optiframe.reliability.faulttree.repair.exact import constant
-from optiframe.reliability.faulttree.repair.profiles import many_statistics
+from optiframe.reliability.faulttree.repair.profiles import Profile, combined, many_statistics
 from optiframe.reliability.faulttree.repair.solver import UnderRepair
 from optiframe.reliability.faulttree.repair.system import ANY_MODE
 from optiframe.reliability.faulttree.solver import Settings, Solution
@@ -26,6 +28,14 @@ from optiframe.reliability.numerics.limits import TooLarge
 
 _ROUNDING = 1e-12  # relative, of an exact mean over time
 _MOST_SIMULATED, _MOST_SOLVED_AGAIN = 8, 100  # events
+#: The AND of two variables.
+_BOTH = Diagram(
+    (0, 1),
+    tests=np.array([0, 0, 0, 1], np.int32),
+    high=np.array([0, 1, 1, 2], np.int32),
+    low=np.array([0, 1, 0, 0], np.int32),
+    root=3,
+)
 
 
 class Repaired:
@@ -35,19 +45,21 @@ class Repaired:
     def __init__(self, tree: FaultTree, top: str, time: float, settings: Settings) -> None:
         self.tree, self._top, self._time = with_coins_apart(tree, tree.events), top, time
         self._settings = replace(settings, method="auto", effort=settings.effort.rougher)
-        self._solver = UnderRepair(self.tree, [top], time, self._settings)
+        self._solver = self._solver_of(self.tree, top)
         self.quantity = quantity_of(tree)
-        self.risk = self._solver.solve(top, [self.quantity])[self.quantity]
+        self.risk = self._solved(self._solver, top)
         self._alone = cache(self._alone_afresh)
 
-    def _solved(self, tree: FaultTree, top: str) -> Solution:
-        solver = UnderRepair(tree, [top], self._time, self._settings)
+    def _solver_of(self, tree: FaultTree, top: str) -> UnderRepair:
+        return UnderRepair(tree, [top], self._time, self._settings)
+
+    def _solved(self, solver: UnderRepair, top: str) -> Solution:
         return solver.solve(top, [self.quantity])[self.quantity]
 
     def _alone_afresh(self, event: Event) -> float:
         if event.lifetime.foregone is not None and not event.upkeep:
             return float(event.lifetime.foregone)
-        value = self._solved(FaultTree("", {"": event}, {}), "").value
+        value = self._solved(self._solver_of(FaultTree("", {"": event}, {}), ""), "").value
         return min(max(value, 1e-300), 1 - 1e-16)  # neither never nor always
 
     def alone(self, name: str) -> float:
@@ -70,39 +82,69 @@ class Repaired:
         is exact."""
         if self.risk.standard_error or not names:
             return math.nan if self.risk.standard_error else self.risk.value
+        found = self._all_failed(names)
+        return found.statistics()[self.quantity] if found else math.nan
+
+    def _all_failed(self, names: Sequence[str]) -> Profile | None:
         formula, leaves = self._solver.system.formula, [self._leaves(name) for name in names]
         if not all(leaves):
-            return math.nan
+            return None
         nodes = [each[0] if len(each) == 1 else formula.add(OR, each) for each in leaves]
         try:
             found = self._solver.exact.profile(formula.add(AND, nodes), with_frequency=False)
         except TooLarge:
-            return math.nan
-        return found.statistics()[self.quantity] if found.doubt <= NEGLIGIBLE else math.nan
+            return None
+        return found if found.doubt <= NEGLIGIBLE else None
+
+    def _is_independent(self, name: str) -> bool:
+        """Then the risk is linear in its unavailability at each instant."""
+        system = self._solver.system
+        is_alone = all(len(system.teams[each]) == 1 for each in system.elements_of[name])
+        return is_alone and system.kinds_below(system.tops[self._top]).isdisjoint(
+            [PAND, PAND_EXCLUSIVE]
+        )
+
+    def _critical(self, name: str, solvers: Sequence[UnderRepair]) -> Measure | None:
+        """Its unavailability times its Birnbaum importance, instant by instant, from `solvers` with
+        it sound and failed."""
+        if self.risk.standard_error or not (own := self._all_failed([name])):
+            return None
+        try:
+            courses = [each.profile(self._top, [self.quantity]) for each in solvers]
+            products = [combined(_BOTH, [own, each]) for each in courses]
+        except TooLarge:
+            return None
+        sound, failed = (
+            (value := each.statistics()[self.quantity], value * (each.doubt + _ROUNDING))
+            for each in products
+        )
+        return _difference(failed, sound)
 
     def worths(self, ranked: Sequence[str]) -> dict[str, Worths]:
         """An event that is taken as failed needs no repair. Of those that depend on others, only
         the first of the `ranked` are solved."""
-        system, events = self._solver.system, self.tree.events
+        events = self.tree.events
         risk = self._measure(self.risk)
         names = [name for name in ranked if self._leaves(name)]
         fates = self._apart(names)
         most = _MOST_SIMULATED if self.risk.standard_error else _MOST_SOLVED_AGAIN
+        products = {}
         for name in [name for name in names if name not in fates][:most]:
             fated = (events[name]._replace(lifetime=Fixed(p), upkeep=None) for p in (0.0, 1.0))
             trees = (replace(self.tree, events={**events, name: each}) for each in fated)
-            fates[name] = [self._measure(self._solved(each, self._top)) for each in trees]
+            solvers = [self._solver_of(each, self._top) for each in trees]
+            fates[name] = [self._measure(self._solved(each, self._top)) for each in solvers]
+            if not self._is_independent(name):
+                products[name] = self._critical(name, solvers)
         found = {}
         for name, (sound, failed) in fates.items():
             if not (sound and failed):
                 continue
-            slope = _difference(failed, sound)
-            critical = share = risk and ratio(_difference(risk, sound), risk)
-            if any(len(system.teams[each]) > 1 for each in system.elements_of[name]):
-                own = self.jointly([name])
-                critical = (
-                    None if math.isnan(own) else ratio((own * slope[0], own * slope[1]), risk)
-                )
+            slope, share = (
+                _difference(failed, sound),
+                risk and ratio(_difference(risk, sound), risk),
+            )
+            critical = ratio(products[name], risk) if name in products else share
             measures = critical, share, ratio(failed, risk), ratio(risk, sound)
             found[name] = Worths(
                 _as_shown(slope) or slope, *map(_as_shown, measures if risk and risk[0] else ())
