@@ -81,7 +81,7 @@ def width_of(text: str, size: float = SIZE) -> float:
     """About, as the reader's font is not known."""
 
     def ems(letter: str) -> float:
-        if letter in "mwMW@%#" or unicodedata.east_asian_width(letter) in "WF":
+        if letter in "mwMW@%#…" or unicodedata.east_asian_width(letter) in "WF":
             return 1.0
         return 0.36 if letter in " ilftrjI.,:;'()[]|" else 0.72 if letter.isupper() else 0.63
 
@@ -91,7 +91,7 @@ def width_of(text: str, size: float = SIZE) -> float:
 def wrapped(text: str, room: float, most: int, size: float = SIZE) -> list[str]:
     """Broken after a space or a sign where it can be.
 
-    >>> wrapped("emergency_diesel_generator", 110, 2), wrapped("emergency_diesel_generator", 80, 1)
+    >>> wrapped("emergency_diesel_generator", 110, 2), wrapped("emergency_diesel_generator", 84, 1)
     (['emergency_', 'diesel_generator'], ['emergency_…'])
     """
     lines = [""]
@@ -101,7 +101,12 @@ def wrapped(text: str, room: float, most: int, size: float = SIZE) -> list[str]:
                 lines.append("")
             lines[-1] += piece
     lines = [each.rstrip() for each in lines]
-    return [*lines[: most - 1], f"{lines[most - 1]}…"] if len(lines) > most else lines
+    if len(lines) <= most:
+        return lines
+    last = lines[most - 1]
+    while last[1:] and width_of(f"{last}…", size) > room:
+        last = last[:-1]
+    return [*lines[: most - 1], f"{last}…"]
 
 
 def probability_text(found: Solution | None) -> str:

@@ -124,13 +124,18 @@ def _analyses(findings: Findings) -> dict[str, list[Table]]:
 def _sheet_of_tables(workbook: Any, name: str, tables: Sequence[Table], heading: Any) -> None:
     sheet, widths = workbook.add_worksheet(name), dict[int, int]()
     bold = workbook.add_format({"bold": True})
-    small = workbook.add_format({"num_format": "0.000E+00"})
+    plain, powers = (workbook.add_format({"num_format": each}) for each in ("0.0000", "0.000E+00"))
     lines: list[tuple[Sequence[Any], Any]] = []
     for table in tables:
         lines += [([table.title], bold), (table.columns, heading), *((r, None) for r in table.rows)]
         lines += [([line], None) for line in (*textwrap.wrap(table.caption, 120), None)]
     for row, (values, style) in enumerate(lines):
-        styles = [small if isinstance(v, float) and 0 < abs(v) < 1e-3 else style for v in values]
+        styles = [
+            (plain if 0.01 <= abs(each) < 1e4 else powers)
+            if isinstance(each, float) and not each.is_integer()
+            else style
+            for each in values
+        ]
         _write_row(sheet, row, values, styles)
         for column, value in enumerate(values if len(values) > 1 else ()):
             widths[column] = max(
