@@ -28,9 +28,9 @@ class Variation(BaseModel):
 
     label: str
     place: list[str]
-    factors: tuple[float, float]
-    values: dict[str, tuple[float, float]]
-    errors: dict[str, tuple[float, float]]
+    factors: tuple[float, float] = (1.0, 1.0)
+    values: dict[str, tuple[float, float]] = {}
+    errors: dict[str, tuple[float, float]] = {}
     crossings: list[Crossing] = []
     breaks_within: tuple[float, float] | None = None
     beaten_within: tuple[float, float] | None = None
@@ -46,7 +46,8 @@ class Rival(BaseModel):
 class WhatIf(BaseModel):
     """`tried` of the `known` inputs were varied, and those `unvaried` could not be. The `rivals`
     are the nearest of the `eligible` designs, which are no worse in the `fixed` metrics, among
-    those `considered`."""
+    those `considered`. Of the inputs that can move only rivals, `of_rivals` are those that make
+    one win; `known_of_rivals` is None if they were not looked for."""
 
     known: int
     tried: int = 0
@@ -56,6 +57,9 @@ class WhatIf(BaseModel):
     eligible: int = 0
     considered: int = 0
     fixed: list[str] = []
+    known_of_rivals: int | None = None
+    tried_of_rivals: int = 0
+    of_rivals: list[Variation] = []
     ran_out_of_time: bool = False
 
 

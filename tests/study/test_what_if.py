@@ -193,3 +193,31 @@ def test_a_part_that_cannot_be_varied_is_named(tmp_path):
         "pump"
     ]
     assert "may matter more: pump" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("form", ["option", "table", "function"])
+def test_a_rival_may_win_by_its_own_data(write, tmp_path, form):
+    def model(make, rate_a, rate_b):
+        rate, cost = (rate_a, 10) if make == "A" else (rate_b, 5)
+        return {"cost": cost, "unreliability": -math.expm1(-rate)}
+
+    makes = {"A": {"cost": 10}, "B": {"cost": 5, "events": {"pump": {"rate": 0.2}}}}
+    table = write("a.csv", "subsystem,type,rate,cost\npump,A,0.001,10\npump,B,0.2,5")
+    problem = {
+        "option": one_part({"rate": 0.001}, choices={"make": makes}),
+        "table": {
+            "kind": "redundancy",
+            "components": str(table),
+            "mission_time": 1,
+            "max_per_subsystem": 1,
+        },
+        "function": {
+            "function": model,
+            "parameters": {"rate_a": 0.001, "rate_b": 0.2},
+            "variables": {"make": ["A", "B"]},
+        },
+    }[form]
+    study = limited(problem, 0.1) | {"minimise": "cost", "optimisers": ["exhaustive"]}
+    (found,) = what_if(study, out=tmp_path / "out")["of_rivals"]
+    assert found["crossings"] == [{"factor": close(-math.log(0.9) / 0.2, 3e-4), "rival": 0}]
+    assert "change the answer is ÷ 1.9 in" in (tmp_path / "out/report.html").read_text()

@@ -7,7 +7,7 @@ import json
 import math
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations, permutations, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -129,7 +129,7 @@ def modes_and_triggers(seed):
 
 
 def shared_spares(seed):
-    """A cut set is one that fails the top in some order."""
+    """A cut set is one that fails the top in some order, of its events and of what they strike."""
     rng = np.random.default_rng([seed, 31])
     gates = {
         f"s{name}": Gate(
@@ -145,15 +145,17 @@ def shared_spares(seed):
     names = sorted({name for gate in gates.values() for name in gate.inputs if name not in gates})
     tree = FaultTree("top", dict.fromkeys(names, Event(Erlang(1.0))), gates)
 
-    def fails(order):
-        history = brute_force.History(tree, {}).after([])
-        for name in order:
-            if history.times[name] == math.inf:
-                history = history.after([name]).with_dependents()
-        return history.times["top"] < math.inf
+    def fails(history, left):
+        if "rule" in gates and history.times["d"] < math.inf:
+            left = left | set(gates["rule"].inputs[1:])
+        return history.times["top"] < math.inf or any(
+            fails(history.after([name]), left) for name in left if history.times[name] == math.inf
+        )
 
-    subsets = (each for size in range(len(names) + 1) for each in combinations(names, size))
-    sets = minimal(each for each in subsets if any(map(fails, permutations(each))))
+    start, sets = brute_force.History(tree, {}).after([]), set()
+    for size in range(len(names) + 1):
+        larger = [set(each) for each in combinations(names, size)]
+        sets |= {frozenset(e) for e in larger if not any(s < e for s in sets) and fails(start, e)}
     events = {name: {"rate": 1.0} for name in names}
     found = analysed(
         problem(events, {name: written(gate) for name, gate in gates.items()})
@@ -206,10 +208,11 @@ def repaired_worth(seed):
         pass
     (given, plant), name = system, "bc"[seed % 2]
     rest = [each for each in plant.units if each.owner != name]
-    risk, sound, failed = (
+    risk, sound, soon, sooner = (
         metrics_of(replace(plant, units=units), MISSION)["unavailability"]
-        for units in (plant.units, rest, [*rest, Unit(name, 1e8, math.inf)])
+        for units in (plant.units, rest, *([*rest, Unit(name, r, math.inf)] for r in (1e8, 2e8)))
     )
+    failed = 2 * sooner - soon  # at an infinite rate, so that nothing can fail before it
     key, truth = list(measures(risk, sound, failed).items())[seed // 2 % 4]
     scale = {"birnbaum": failed + risk, "fussell_vesely": 1, "raw": 1 + failed / risk}.get(
         key, truth or 0
@@ -239,9 +242,8 @@ def what_if_factor(seed):
     )
     results = optiframe.run(study | {"what_if": {"seconds": 600}})
     design = results.choose()[list(optiframe.check(study).variables)].dropna()
-    variations = json.loads((results.folder / "recommended.json").read_text())["what_if"][
-        "variations"
-    ]
+    found = json.loads((results.folder / "recommended.json").read_text())["what_if"]
+    variations = [*found["variations"], *found.get("of_rivals", ())]
     crossings = [(each["place"], own) for each in variations for own in each.get("crossings", ())]
     if not crossings:
         return Claim(True, declined=True)

@@ -27,8 +27,8 @@ _UNKNOWN_SHARE = 0.02  # of the risk, for a number that names no event
 
 class HasFailureData(ABC):
     @abstractmethod
-    def failure_data(self, design: Design, seed: int) -> list[Datum]:
-        """The likeliest to matter first."""
+    def failure_data(self, design: Design) -> list[Datum]:
+        """All that the design may depend on."""
 
 
 class Explained(HasFailureData):

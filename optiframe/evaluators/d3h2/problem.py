@@ -179,7 +179,7 @@ class D3H2Problem(TreeProblem):
             shown += ideal.monitoring_exhibits(self, design, monitored, self._d3h2.watch, settings)
         return shown
 
-    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+    def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
         software = list(monitoring_events(self._system))
         watchdogs = [name for name in software if name.startswith(WATCHDOG)]
         has_own = self._d3h2.monitoring and self._d3h2.monitoring.watchdog
@@ -188,11 +188,10 @@ class D3H2Problem(TreeProblem):
             "reconfiguration": [name for name in software if name.startswith(RECONFIGURATION)],
             "watchdog": watchdogs,
         }
-        data = (
+        return [
             each._replace(parts=tuple(n for part in each.parts for n in events.get(part, [part])))
             for each in written_data(self._source, design)
-        )
-        return self.explainer.ranked(data, design, seed)
+        ]
 
     def sketch(self, design: Mapping[str, Any]) -> dict[str, Realisation]:
         architecture, found = self._architecture(design), {}

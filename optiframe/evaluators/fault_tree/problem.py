@@ -223,9 +223,8 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
             found += [replace(first, title=f"Fault tree of {name or tree.top}"), *rest]
         return found
 
-    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
-        data = [*written_data(self._source, design), *imported_data(self._imported)]
-        return self.explainer.ranked(data, design, seed)
+    def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
+        return [*written_data(self._source, design), *imported_data(self._imported)]
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
         if self._sequences.metrics:

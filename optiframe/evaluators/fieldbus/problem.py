@@ -68,7 +68,7 @@ class FieldbusProblem(Problem, HasFailureData):
     def dependence(self) -> dict[str, bool]:
         return self._source.resource_dependence(self._layout.resources)
 
-    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+    def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
         nodes = self._layout.build(design)[0].nodes.values()
         modes = {mode for each in nodes for mode in list(each.automaton.modes)[1:]}
         return written_data(self._source, design, modes)

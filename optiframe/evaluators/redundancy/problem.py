@@ -333,7 +333,7 @@ class RedundancyProblem(Problem, Explained):
             blocks.append(Block(each.name, counts, needed, stands_by, text, is_changed))
         return [block_diagram(blocks, self._structure, self.explainer.meaning(tree))]
 
-    def failure_data(self, design: Mapping[str, Any], seed: int) -> list[Datum]:
+    def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
         data = written_data(self._source, design)
         for each in self._subsystems:
             for kind in each.trees.counts(design):
@@ -341,7 +341,7 @@ class RedundancyProblem(Problem, Explained):
                 data += datum_of(each.trees.events[kind].lifetime, name, place)
                 if each.parts.upkeeps[each.parts.types.index(kind)].get("repair_time"):
                     data.append(Datum(f"repair time of {name}", (*place, "repair_time"), (name,)))
-        return self.explainer.ranked(data, design, seed)
+        return data
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:
         plain = {} if self._is_repaired else self._unrepaired(designs)

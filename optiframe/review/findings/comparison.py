@@ -178,7 +178,8 @@ class Comparison:
                 sentences.append(f"{name} does better than {listed(beaten)}.")
         open_pairs = [pair for pair in self.pairs if not pair.is_clear]
         if close := [f"{p.better} and {p.worse}" for p in open_pairs if p.could_tell]:
-            sentences.append(f"No clear difference shows between {listed(close, 'or between')}.")
+            which = "any two" if len(close) == len(self.pairs) > 1 else listed(close, "or between")
+            sentences.append(f"No clear difference shows between {which}.")
         if unknown := [f"{p.better} from {p.worse}" for p in open_pairs if not p.could_tell]:
             enough = next(
                 n

@@ -197,7 +197,8 @@ class Findings:
                 "to the ideal in every objective at once."
             )
         picks = [Pick("Recommended", knee(scores), why)]
-        for index, objective in enumerate(objectives if self.points.any() else ()):
+        has_extremes = len(objectives) > 1 and self.points.any()
+        for index, objective in enumerate(objectives if has_extremes else ()):
             picks.append(
                 Pick(
                     _superlative(objective),
@@ -205,6 +206,15 @@ class Findings:
                 )
             )
         return picks
+
+    @property
+    def is_within_noise(self) -> bool:
+        """Whether, in every objective, the best and the worst of the front cannot be told apart."""
+        ends = zip(self.losses.argmin(axis=0), self.losses.argmax(axis=0), strict=True)
+        return bool(self.points.any()) and all(
+            best == worst or self.change(self.designs[best], self.designs[worst], objective)[1]
+            for (best, worst), objective in zip(ends, self.goal.objectives, strict=True)
+        )
 
     def differences(self, old: Record, new: Record) -> str:
         texts = {

@@ -44,6 +44,14 @@ class WhatIfFindings:
         ]
         return sorted(names, key=lambda name: (name not in leading, known[name].scale == "linear"))
 
+    @property
+    def _shown(self) -> list[Variation]:
+        return [*self.found.variations, *self.found.of_rivals]
+
+    @property
+    def _has_unvaried_rivals(self) -> bool:
+        return bool(self.found.rivals) and self.found.known_of_rivals != self.found.tried_of_rivals
+
     def _rival_name(self, number: int) -> str:
         row = self.found.rivals[number].row
         return f"rival {number + 1}" if row is None else f"design {row + 1}"
@@ -72,15 +80,17 @@ class WhatIfFindings:
         done = [
             e for e in variations if (e.beaten_within if self.found.rivals else e.breaks_within)
         ]
-        if not (crossings := [(each, own) for each in variations for own in each.crossings]):
+        if not (crossings := [(each, own) for each in self._shown for own in each.crossings]):
             inputs = "that input" if len(done) == 1 else f"any one of the first {len(done)}"
             what = (
                 "held against the stored designs compared"
                 if self.found.rivals
                 else "met its limits"
             )
-            return first + f" The design {what}, as {inputs} varied." * bool(done)
-        if len(done) < len(variations) and (self.found.eligible or done):
+            rest = " Not all the other designs' own data were varied." * self._has_unvaried_rivals
+            return first + f" The design {what}, as {inputs} varied.{rest}" * bool(done)
+        is_partial = len(done) < len(variations) and (self.found.eligible or done)
+        if is_partial or self._has_unvaried_rivals:
             first += " Not every input was followed up."
         each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
         what = (
@@ -99,11 +109,19 @@ class WhatIfFindings:
     def scope(self) -> str:
         found = self.found
         text = (
-            f"Of {counted(found.known, 'input')}, {found.tried:,} "
+            f"Of {counted(found.known, 'input')} that it may depend on, {found.tried:,} "
             f"{'was' if found.tried == 1 else 'were'} varied, one at a time, "
             "and those that matter most are shown. A failure rate is scaled as a whole, "
             "however it is written."
         )
+        if found.known_of_rivals:
+            text += (
+                f" Of {counted(found.known_of_rivals, 'input')} that can move only other designs, "
+                f"{found.tried_of_rivals:,} {'was' if found.tried_of_rivals == 1 else 'were'} "
+                "varied, and any that makes one win is in the table."
+            )
+        elif self._has_unvaried_rivals:
+            text += " Inputs that only other designs use were not varied."
         more = " To go further, give the study more time, as in 'what_if: {seconds: 60}'."
         if not found.variations:
             text = (
@@ -132,6 +150,7 @@ class WhatIfFindings:
 
         def row(each: Variation) -> list[str]:
             broken = self._cell([c for c in each.crossings if c.limit], each.breaks_within)
+            broken = broken if each.values else "it does not depend on this"
             beaten = self._cell([c for c in each.crossings if not c.limit], each.beaten_within)
             return [
                 each.label,
@@ -144,18 +163,19 @@ class WhatIfFindings:
             "A design beats it if it meets the limits, is no worse in any objective, and is "
             f"better in one. That is sought only while it meets the limits itself. {self._compared}"
         )
-        if any(own.is_bound for each in found.variations for own in each.crossings):
+        if any(own.is_bound for each in self._shown for own in each.crossings):
             caption += " 'By' is where simulated values make that clear; it may come sooner."
-        table = Table("When the answer changes", columns, list(map(row, found.variations)), caption)
+        table = Table("When the answer changes", columns, list(map(row, self._shown)), caption)
         rivals = [
             [self._rival_name(number), self._findings.differences(self._design, each.design)]
             for number, each in enumerate(found.rivals)
         ]
-        named = {c.rival for each in found.variations for c in each.crossings}
+        named = {c.rival for each in self._shown for c in each.crossings}
         rivals = [rivals[n] for n in sorted(range(len(rivals)), key=lambda n: n not in named)]
         columns = ["design", "how it differs from the recommended one"]
         caption = "A rival is a stored design that is not on the front."
-        return [table, *[Table("The designs compared", columns, rivals, caption)] * bool(rivals)]
+        is_compared = bool(rivals) and any(each.beaten_within for each in self._shown)
+        return [table, *[Table("The designs compared", columns, rivals, caption)] * is_compared]
 
     @property
     def _compared(self) -> str:

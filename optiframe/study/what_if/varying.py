@@ -19,17 +19,18 @@ from optiframe.core.goals import Goal
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.explaining import HasFailureData
-from optiframe.inputs.sections.failure_data import Datum, named_like_failure_data, parameter
+from optiframe.inputs.sections.failure_data import Datum
 from optiframe.store.columns import Columns, has_failed, take
 from optiframe.store.estimates import Estimates
 from optiframe.store.manifest import RunRecord
 from optiframe.store.recommended import Rival, Variation, WhatIf
 from optiframe.study.definition.resolving import Study
-from optiframe.study.derived.wrappers import kind_problem, problem_for
+from optiframe.study.derived.wrappers import kind_problem
 from optiframe.study.evaluator import Evaluate, Job
 from optiframe.study.uncertainty.tail_sampling import Focus
 from optiframe.study.what_if.allowance import Allowance, OutOfTime
 from optiframe.study.what_if.crossings import beating, breaking
+from optiframe.study.what_if.inputs import data_of_recommended, data_of_rivals
 from optiframe.study.what_if.rivals import Published, stored_rivals
 
 SHARE, LEAST_SECONDS = 0.2, 1.0  # of the study's time
@@ -56,7 +57,7 @@ def what_if(
     searched, seconds = sum(each.seconds for each in runs), study.file.what_if.seconds
     if seconds is None:
         seconds = max(SHARE * (searched + published.seconds + analysed), LEAST_SECONDS)
-    if not seconds or not (data := _data(study, published)):
+    if not seconds or not (data := data_of_recommended(study, published)):
         return None
     # A built-in kind may have spent its search on a proof, and not on single designs.
     evaluations = sum(run.evaluations for run in runs)
@@ -69,20 +70,14 @@ def what_if(
     try:
         varying.vary(data)
         varying.compare(out, runs)
+        varying.vary_rivals(data)
     except OutOfTime:
         varying.found.ran_out_of_time = True
     return varying.found.model_copy(update={"known": len(data)})
 
 
-def _data(study: Study, published: Published) -> list[Datum]:
-    model = study.evaluator.model
-    if names := study.file.what_if.parameters:
-        return [each for name in names if (each := parameter(model.source, name))]
-    design = Designs(study.task.space, published.codes[[published.row]]).rows()[0]
-    problem, own = problem_for(model.problem, design)
-    if isinstance(problem, HasFailureData):
-        return problem.failure_data(own, published.seed)
-    return named_like_failure_data(model.source)
+def _least_error(variation: Variation) -> float:
+    return min(abs(math.log(each.factor)) for each in variation.crossings)
 
 
 class _Varying:
@@ -105,6 +100,7 @@ class _Varying:
         self._rivals = published.codes[:0]
         self._known: dict[object, Columns] = {}
         self._data: dict[str, Datum] = {}
+        self._idle: list[Datum] = []  # which do not move the design
         self.found = WhatIf(known=0)
 
     def _scaled(self, datum: Datum, factor: float, among: Integers | None = None) -> Columns:
@@ -152,6 +148,8 @@ class _Varying:
                     found.variations.append(self._variation(datum, factors, (low, high)))
                     found.variations.sort(key=lambda each: -swings[each.label])
                     del found.variations[_MOST_SHOWN:]
+                else:
+                    self._idle.append(datum)
                 found.tried += 1
             except _Unknown:
                 found.unvaried = [*found.unvaried, datum.label]
@@ -196,7 +194,26 @@ class _Varying:
             with suppress(_Unknown):
                 if each is found.variations[0]:
                     self._choose(rivals)
-                self._seek_rivals(each, moving)
+                self._seek_rivals(each, self._data[each.label], moving)
+
+    def vary_rivals(self, own: Sequence[Datum]) -> None:
+        """A rival may also come to win by its own data."""
+        found, moving = self.found, self._moving()
+        if not found.rivals:
+            return
+        places = {each.place for each in own}
+        data = [e for e in data_of_rivals(self._study, self._rivals) if e.place not in places]
+        data += self._idle
+        found.known_of_rivals = len(data)
+        for datum in data[:_MOST_TRIED]:
+            each = Variation(label=datum.label, place=list(datum.place))
+            with suppress(_Unknown):
+                self._seek_rivals(each, datum, moving)
+                found.tried_of_rivals += 1
+                if each.crossings:
+                    found.of_rivals = sorted([*found.of_rivals, each], key=_least_error)[
+                        :_MOST_SHOWN
+                    ]
 
     def _seek_limits(self, variation: Variation, goal: Goal) -> None:
         datum = self._data[variation.label]
@@ -232,9 +249,8 @@ class _Varying:
             for index, code in enumerate(self._rivals)
         ]
 
-    def _seek_rivals(self, variation: Variation, moving: set[str]) -> None:
+    def _seek_rivals(self, variation: Variation, datum: Datum, moving: set[str]) -> None:
         """Only as far as the design itself is feasible."""
-        datum = self._data[variation.label]
         broken = [each.factor for each in variation.crossings]
         low = max([1 / _TO_BE_BEATEN, *(min(1.001 * each, 1) for each in broken if each < 1)])
         high = min(
