@@ -33,10 +33,13 @@ class Rule:
     excess: Expression
     relation: Relation
 
+    def gap(self, designs: Designs) -> Floats:
+        values = difference(self.excess, numbers_of(designs, self.excess.names))
+        return values + np.zeros(len(designs))
+
     def miss(self, designs: Designs) -> Floats:
         """0 where it is met, and otherwise above 0."""
-        values = difference(self.excess, numbers_of(designs, self.excess.names))
-        values = values + np.zeros(len(designs))
+        values = self.gap(designs)
         missed = np.maximum(np.nan_to_num(np.abs(values), nan=1e300, posinf=1e300), 1e-9)
         return np.where(COMPARISONS[self.relation](values, 0), 0.0, missed)
 

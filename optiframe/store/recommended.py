@@ -46,8 +46,9 @@ class Rival(BaseModel):
 class WhatIf(BaseModel):
     """`tried` of the `known` inputs were varied, and those `unvaried` could not be. The `rivals`
     are the nearest of the `eligible` designs, which are no worse in the `fixed` metrics, among
-    those `considered`. Of the inputs that can move only rivals, `of_rivals` are those that make
-    one win; `known_of_rivals` is None if they were not looked for."""
+    those `considered`; and then of the rest, where a parameter is varied. Of the inputs that can
+    move only rivals, `of_rivals` are those that make one win; `known_of_rivals` is None if they
+    were not looked for."""
 
     known: int
     tried: int = 0

@@ -19,6 +19,7 @@ from optiframe.core.programs import RunsProgram
 from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.inputs.code.loading import describe_exception, surroundings_of
+from optiframe.inputs.expressions import comparisons
 from optiframe.inputs.file_tracking import FileTracker, tracking_files
 from optiframe.inputs.formulas import numbers_of
 from optiframe.inputs.rules import RuledSpace
@@ -53,6 +54,11 @@ class Job:
 Evaluate = Callable[[Floats, Job], Columns]
 
 
+def constraint_column(number: int) -> str:
+    """Under a `scaling`: each limit's value, and after those each rule's `gap`."""
+    return f"#constraint {number}"
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A batch's results, and the files that the model has newly been seen to read and write."""
@@ -65,16 +71,22 @@ class Outcome:
 @dataclass(frozen=True)
 class Blueprint:
     """All that another process needs to build the same Evaluator. A design fails without one of
-    the `required` metrics."""
+    the `required` metrics. `thresholds` are the statistics' comparisons, as written."""
 
     recipe: Recipe
     fixed: Mapping[str, Any] = field(default_factory=dict)
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     required: Sequence[str] = ()
+    thresholds: Mapping[str, str] = field(default_factory=dict)
 
     def build(self) -> Evaluator:
         with tracking_files() as tracker:
-            return Evaluator(self, self.recipe.build(), tracker.folders)
+            model, statistics = self.recipe.build(), dict(self.statistics)
+            for name, text in self.thresholds.items() if self.recipe.scaling else ():
+                metrics = dict.fromkeys([statistics[name].of])
+                ((*_, limit),) = comparisons(text, metrics, model.source.parameters)
+                statistics[name] = replace(statistics[name], limit=limit)
+            return Evaluator(replace(self, statistics=statistics), model, tracker.folders)
 
 
 class Evaluator:
@@ -122,20 +134,29 @@ class Evaluator:
         return self._with_files(columns, tracker)
 
     def _scaled(self, codes: Floats, job: Job) -> Outcome:
-        """A number that the model refuses, such as a probability above 1, fails the designs."""
+        """With the limits and the rules as columns, since a parameter may move them too. A number
+        that the model refuses, such as a probability above 1, fails the designs."""
         try:
             self.model.refuse_changed_files()
             if not self._last_scaled or self._last_scaled[0] != job.scaling:
                 recipe = replace(self.blueprint.recipe, scaling=job.scaling)
                 with warnings.catch_warnings(action="ignore"):
                     self._last_scaled = job.scaling, replace(self.blueprint, recipe=recipe).build()
-            return self._last_scaled[1](codes, replace(job, scaling=None))
+            scaled = self._last_scaled[1]
+            if dict(scaled.space) != dict(self.space) or scaled.model.derived.faults:
+                raise InputError("it is no longer the same study")
+            outcome = scaled(codes, replace(job, scaling=None))
         except InputError as error:
             return Outcome(failures([str(error)] * len(codes)))
+        derived, designs = scaled.model.derived, Designs(self.space, codes)
+        sides = [np.full(len(codes), each.limit) for each in derived.limits]
+        sides += [each.gap(designs) for each in derived.rules]
+        added = {constraint_column(number): each for number, each in enumerate(sides)}
+        return replace(outcome, columns=outcome.columns | added)
 
     def _within_rules(self, designs: Designs, job: Job) -> Columns:
         causes = np.full(len(designs), None, object)
-        for rule in reversed(self.space.rules):
+        for rule in () if self.blueprint.recipe.scaling else reversed(self.space.rules):
             causes[rule.miss(designs) > 0] = f"it breaks the constraint {rule.text}"
         is_broken = causes.astype(bool)
         if not is_broken.any():

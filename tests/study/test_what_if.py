@@ -214,10 +214,64 @@ def test_a_rival_may_win_by_its_own_data(write, tmp_path, form):
         "function": {
             "function": model,
             "parameters": {"rate_a": 0.001, "rate_b": 0.2},
-            "variables": {"make": ["A", "B"]},
+            "variables": {"make": {"choice": ["A", "B"]}},
         },
     }[form]
     study = limited(problem, 0.1) | {"minimise": "cost", "optimisers": ["exhaustive"]}
     (found,) = what_if(study, out=tmp_path / "out")["of_rivals"]
     assert found["crossings"] == [{"factor": close(-math.log(0.9) / 0.2, 3e-4), "rival": 0}]
     assert "change the answer is ÷ 1.9 in" in (tmp_path / "out/report.html").read_text()
+
+
+def loaded(constraints, rate="1e-3 * load", **keys):
+    """Two pumps are needed for the load, and a third would cost more."""
+    keys = {"variables": {"n": {"integer": [1, 3]}}, "parameters": {"load": 10}} | keys
+    pumps = {"pump": {"copies": "n", "cost": 5, "flow": 6}}
+    return {
+        "problem": one_part({"rate": rate}, redundancy=pumps, **keys),
+        "minimise": "cost",
+        "constraints": constraints,
+        "what_if": {"seconds": 600, "parameters": "load"},
+    }
+
+
+@pytest.mark.parametrize("rate", [0.01, "1e-3 * load"])
+@pytest.mark.parametrize(
+    "limit", ["flow >= load", "flow - load >= 0", "flow / load >= 1", "6 * n >= load"]
+)
+def test_a_constraint_moves_with_the_parameter_that_it_reads(limit, rate, tmp_path):
+    (found,) = what_if(loaded([limit, "unreliability <= 0.5"], rate), out=tmp_path)["variations"]
+    assert found["crossings"][0]["factor"] == close(1.2, 3e-4)
+    assert "change the answer is × 1.2 in load" in (tmp_path / "report.html").read_text()
+    if limit != "6 * n >= load":  # which kept the single pump from being stored
+        assert found["crossings"][1]["factor"] == close(0.6, 3e-4)
+
+
+def test_a_parameter_may_act_in_one_direction_only():
+    study = loaded("unreliability <= 0.1", "0.01 * max(1, 9 / load)")
+    crossing = what_if(study)["variations"][0]["crossings"][0]
+    assert crossing["factor"] == close(0.009 / -math.log(0.9), 3e-4)
+
+
+def test_a_parameter_that_sets_a_range_is_not_varied():
+    variables = {"n": {"integer": [1, 3]}, "size": {"real": [1, "load"]}}
+    study = loaded("flow >= 10", "0.01 / size", variables=variables) | {"budget": 30}
+    assert what_if(study)["unvaried"] == ["load"]
+
+
+def test_a_statistic_moves_with_the_parameter_that_it_reads():
+    problem = one_part({"probability": "p"}, parameters={"target": 0.1})
+    study = {
+        "problem": problem | {"uncertain": {"p": {"uniform": [0, 0.5]}}},
+        "statistics": {"on_target": {"probability": "unreliability <= target"}},
+        "maximise": "on_target",
+        "what_if": {"seconds": 600, "parameters": "target"},
+    }
+    assert what_if(study)["variations"][0]["values"]["on_target"] == close([0.2 / 3, 0.6], 0.05)
+
+
+def test_a_parameter_may_move_a_price_in_a_rival_alone():
+    drives = {"fixed": {"cost": 100}, "sized": {"cost": "12 * load"}}
+    problem = one_part({"rate": "1e-3 * load"}, parameters={"load": 10}, choices={"drive": drives})
+    found = what_if(limited(problem) | {"minimise": "cost"})
+    assert found["variations"][0]["crossings"][1] == {"factor": close(1 / 1.2, 3e-4), "rival": 0}

@@ -116,7 +116,9 @@ def _analyses(findings: Findings) -> dict[str, list[Table]]:
     return {
         "Importance": [each for each in tables if each.title.endswith("of events and gates")],
         "Cut sets": [each for each in tables if "cut sets" in each.title.rpartition(": ")[2]],
-        "What if": [what_if.in_numbers(), *what_if.tables()] if what_if and what_if.metrics else [],
+        "What if": [t for t in (what_if.in_numbers(), *what_if.tables()) if t.rows]
+        if what_if
+        else [],
         "Names": [each for each in [glossary(findings.stored)] if any(row[1] for row in each.rows)],
     }
 

@@ -144,7 +144,7 @@ class WhatIfFindings:
         found = self.found
         if not found.variations:
             return []
-        has_limits = any(
+        has_limits = any(each.breaks_within for each in found.variations) or any(
             each.metric.name not in found.fixed for each in self._findings.goal.constraints
         )
 
@@ -155,7 +155,7 @@ class WhatIfFindings:
             return [
                 each.label,
                 *[broken] * has_limits,
-                beaten if found.eligible else "none to compare",
+                beaten if found.eligible or found.rivals else "none to compare",
             ]
 
         columns = ["input", *["it breaks a limit"] * has_limits, "another design beats it"]
@@ -180,18 +180,17 @@ class WhatIfFindings:
     @property
     def _compared(self) -> str:
         found = self.found
-        which = f" that are no worse in {listed(found.fixed)}" if found.fixed else ""
-        if not found.eligible:
-            return (
-                f"The study stored no other designs{which}. One that it did not store may beat it."
-            )
+        which = f" that are no worse in {listed(found.fixed)} as given" if found.fixed else ""
+        if not (found.eligible or found.rivals):
+            return f"The study stored no other designs{which}. Another design may still beat it."
         if not any(each.beaten_within for each in found.variations):
             return ""
-        some = (
-            "all" if len(found.rivals) == found.eligible else f"the nearest {len(found.rivals)} of"
-        )
+        among = found.eligible
+        if len(found.rivals) > among:
+            among, which = found.considered, ""
+        some = "all" if len(found.rivals) == among else f"the nearest {len(found.rivals)} of"
         return (
-            f"It was compared with {some} the {counted(found.eligible, 'stored design')}{which}. "
+            f"It was compared with {some} the {counted(among, 'stored design')}{which}. "
             "Another design may beat it sooner."
         )
 

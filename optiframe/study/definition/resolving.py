@@ -196,9 +196,10 @@ class _Resolver:
         statistics = self._statistics(model)
         goal = self._goal(model, statistics)
         baselines = self._baselines(model)
+        thresholds = {n: e.probability for n, e in self.file.statistics.items() if e.probability}
         with self._at("fix"):
             evaluator = Evaluator(
-                Blueprint(recipe, self.file.fix, statistics, goal.metric_names),
+                Blueprint(recipe, self.file.fix, statistics, goal.metric_names, thresholds),
                 model,
                 tracker.folders,
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -16,8 +17,9 @@ from optiframe.store.estimates import Estimates
 from optiframe.store.recommended import Crossing
 from optiframe.study.what_if.rivals import shortfalls
 
-#: From a factor and some rivals' numbers, the columns of the design and then of those.
-Scaled = Callable[[float, Integers], Columns]
+#: From a factor and some rivals' numbers: the goal there, and the columns of the design and then
+#: of those.
+Scaled = Callable[[float, Integers], tuple[Goal, Columns]]
 _PRECISION = 3e-4  # relative, of a factor
 _NO_VALUE = 1e6  # the margin of a design that fails
 _CLEAR = 2  # standard errors
@@ -73,11 +75,13 @@ def _is_simulated(goal: Goal, columns: Columns) -> bool:
     return any(Estimates.of(columns, name).is_sampled.any() for name in goal.metric_names)
 
 
-def breaking(goal: Goal, scaled: Scaled, steps: Iterable[float]) -> Crossing | None:
+def breaking(scaled: Scaled, moving: Collection[str], steps: Iterable[float]) -> Crossing | None:
     broken: list[tuple[str, bool]] = []
 
     def margin(factor: float) -> float:
-        columns = scaled(factor, _NONE)
+        goal, columns = scaled(factor, _NONE)
+        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
+        goal = replace(goal, constraints=limits)
         excesses = goal.excesses(_shifted(goal, columns, -_CLEAR)[1])[0]
         if excesses.max() > 0:
             broken.append((str(goal.constraints[excesses.argmax()]), _is_simulated(goal, columns)))
@@ -92,14 +96,14 @@ def breaking(goal: Goal, scaled: Scaled, steps: Iterable[float]) -> Crossing | N
 
 
 def beating(
-    goal: Goal, scaled: Scaled, rivals: int, moving: Collection[str], steps: Iterable[float]
+    scaled: Scaled, rivals: int, moving: Collection[str], steps: Iterable[float]
 ) -> Crossing | None:
     """Once some rivals are seen to beat it, only those are followed back."""
     among, is_bound = np.arange(rivals), False
 
     def margin(factor: float) -> float:
         nonlocal among, is_bound
-        columns = scaled(factor, among)
+        goal, columns = scaled(factor, among)
         own = _shifted(goal, take(columns, slice(1)), -_CLEAR)[0]
         others, limited = _shifted(goal, take(columns, slice(1, None)), _CLEAR)
         gaps, slack = goal.losses(others) - goal.losses(own), rounding_tolerance(goal.losses(own))

@@ -18,6 +18,7 @@ from optiframe.store.manifest import RunRecord
 from optiframe.store.run_log import RunLog
 
 _MOST_READ = 200_000  # evaluations, beyond which only the front is considered
+_LEVEL = 1e-9
 
 
 class Published(NamedTuple):
@@ -32,8 +33,8 @@ class Published(NamedTuple):
 
 
 def shortfalls(goal: Goal, own: Columns, others: Columns, moving: Collection[str]) -> Floats:
-    """By how much each of the `others` fails to beat it in the `moving` metrics: in decades, or as
-    a share. It is negative where one is ahead in all of them."""
+    """By how much each of the `others` fails to beat it: in decades, or as a share. It is
+    negative where one is ahead in all the `moving` metrics, and no worse in the rest."""
     scores = goal.scores(own)
     units = [
         1 if e.scale != "linear" else abs(s) or 1
@@ -41,15 +42,15 @@ def shortfalls(goal: Goal, own: Columns, others: Columns, moving: Collection[str
     ]
     gaps = np.hstack([(goal.scores(others) - scores) / units, goal.excesses(others)])
     metrics = [e.metric for e in goal.objectives] + [e.metric for e in goal.constraints]
-    is_moving = [each.name in moving for each in metrics]
-    return np.asarray(gaps[:, is_moving].max(axis=1, initial=-np.inf))
+    counts = np.array([each.name in moving for each in metrics]) | (gaps > _LEVEL)
+    return np.asarray(gaps.max(axis=1, where=counts, initial=-np.inf))
 
 
 def stored_rivals(
     task: Task, out: Path, runs: Sequence[RunRecord], published: Published, moving: Collection[str]
 ) -> tuple[Floats, int]:
-    """Those that are no worse in what does not move, the nearest first; and how many designs were
-    considered."""
+    """All of them, the nearest first; and how many are eligible, which come before the rest, as
+    they are no worse in what does not move."""
     goal, parts = task.goal, [(published.codes, published.columns)]
     for run in runs if sum(each.evaluations for each in runs) <= _MOST_READ else ():
         log = RunLog(out / files.EVALUATIONS, run.optimiser, run.seed, task.space, goal)
@@ -68,5 +69,5 @@ def stored_rivals(
     is_eligible &= (gaps < -slack).any(axis=1) | (not is_fixed.all())
     for each in goal.constraints:
         is_eligible &= each.met(columns[each.metric.name]) | (each.metric.name in moving)
-    order = shortfalls(goal, own, columns, moving)[is_eligible].argsort(kind="stable")
-    return codes[first[is_eligible][order]], len(first)
+    order = np.lexsort([shortfalls(goal, own, columns, moving), ~is_eligible])
+    return codes[first[order]], int(is_eligible.sum())

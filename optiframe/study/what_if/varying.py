@@ -19,7 +19,7 @@ from optiframe.core.goals import Goal
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.explaining import HasFailureData
-from optiframe.inputs.sections.failure_data import Datum
+from optiframe.inputs.sections.failure_data import PARAMETERS, Datum
 from optiframe.store.columns import Columns, has_failed, take
 from optiframe.store.estimates import Estimates
 from optiframe.store.manifest import RunRecord
@@ -31,6 +31,7 @@ from optiframe.study.uncertainty.tail_sampling import Focus
 from optiframe.study.what_if.allowance import Allowance, OutOfTime
 from optiframe.study.what_if.crossings import beating, breaking
 from optiframe.study.what_if.inputs import data_of_recommended, data_of_rivals
+from optiframe.study.what_if.limits import Limits
 from optiframe.study.what_if.rivals import Published, stored_rivals
 
 SHARE, LEAST_SECONDS = 0.2, 1.0  # of the study's time
@@ -97,6 +98,7 @@ class _Varying:
             focus=Focus(tuple(self._goal.metric_names)),
             metrics=frozenset(self._names),
         )
+        self._limits, self._moved = Limits(study), set[str]()
         self._rivals = published.codes[:0]
         self._known: dict[object, Columns] = {}
         self._data: dict[str, Datum] = {}
@@ -119,9 +121,14 @@ class _Varying:
                 raise _Unknown
         return columns
 
+    def _judged(self, datum: Datum, factor: float, among: Integers) -> tuple[Goal, Columns]:
+        columns = self._scaled(datum, factor, among)
+        return self._limits.goal(columns), columns
+
     def _swing(self, first: Columns, second: Columns) -> float:
-        """The greatest change in a metric: the logarithm of a ratio, where there is one."""
-        pairs = [(float(first[name][0]), float(second[name][0])) for name in self._names]
+        """The greatest change in a metric or a limit: the logarithm of a ratio, if there is one."""
+        names = [*self._names, *(name for name in self._limits.metrics if name in second)]
+        pairs = [(float(first[name][0]), float(second[name][0])) for name in names]
         changes = (
             abs(math.log(a) - math.log(b))
             if min(a, b) > 0
@@ -141,9 +148,14 @@ class _Varying:
                     raise _Unknown
                 factors = 1 / _FACTOR, min(_FACTOR, datum.most)
                 high = self._scaled(datum, factors[1])
-                if self._swing(high, self._usual) or factors[1] < _FACTOR:
-                    low = self._scaled(datum, factors[0])
-                    swings[datum.label] = self._swing(high, low)
+                # A parameter may act in one direction only, but a rate cannot.
+                is_idle = factors[1] == _FACTOR and not self._swing(high, self._usual)
+                is_idle &= datum.place[0] != PARAMETERS
+                low = high if is_idle else self._scaled(datum, factors[0])
+                if (swing := self._swing(high, low)) or self._swing(high, self._usual):
+                    swings[datum.label] = swing
+                    limits = self._limits.metrics.items()
+                    self._moved.update(name for key, name in limits if high[key][0] != low[key][0])
                     self._data[datum.label] = datum
                     found.variations.append(self._variation(datum, factors, (low, high)))
                     found.variations.sort(key=lambda each: -swings[each.label])
@@ -167,9 +179,9 @@ class _Varying:
         )
 
     def _moving(self) -> set[str]:
-        """The metrics that failure data may change, in this design or another."""
+        """The metrics that failure data may change, in this design or another, or whose limits."""
         metrics = map(self._study.metric, self._goal.metric_names)
-        return {
+        return self._moved | {
             each.name
             for each in metrics
             if each.estimated
@@ -182,15 +194,15 @@ class _Varying:
         if not found.variations:
             return
         found.fixed = [name for name in goal.metric_names if name not in moving]
-        rivals, found.considered = stored_rivals(
-            self._study.task, out, runs, self._published, moving
-        )
-        found.eligible = len(rivals)
-        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
+        rivals, found.eligible = stored_rivals(self._study.task, out, runs, self._published, moving)
+        found.considered = len(rivals)
+        # A parameter may move in another design what it leaves fixed in this one, such as a price.
+        if all(each.place[0] != PARAMETERS for each in [*self._data.values(), *self._idle]):
+            rivals = rivals[: found.eligible]
         for each in found.variations:
             with suppress(_Unknown):
-                if limits:
-                    self._seek_limits(each, replace(goal, constraints=limits))
+                if not moving.isdisjoint(self._limits.metrics.values()):
+                    self._seek_limits(each, moving)
             with suppress(_Unknown):
                 if each is found.variations[0]:
                     self._choose(rivals)
@@ -215,11 +227,11 @@ class _Varying:
                         :_MOST_SHOWN
                     ]
 
-    def _seek_limits(self, variation: Variation, goal: Goal) -> None:
+    def _seek_limits(self, variation: Variation, moving: set[str]) -> None:
         datum = self._data[variation.label]
         ends = 1 / _TO_BREAK, min(_TO_BREAK, datum.most)
         ways = zip(variation.factors, ends, strict=True)
-        found = [breaking(goal, partial(self._scaled, datum), steps) for steps in ways]
+        found = [breaking(partial(self._judged, datum), moving, steps) for steps in ways]
         variation.crossings, variation.breaks_within = [*filter(None, found)], ends
 
     def _choose(self, rivals: Floats) -> None:
@@ -259,7 +271,7 @@ class _Varying:
         found = []
         for steps in ((min(_FACTOR, high), high), (max(1 / _FACTOR, low), low)):
             if len(self._rivals) and steps[1] != 1:
-                scaled = partial(self._scaled, datum)
-                found.append(beating(self._goal, scaled, len(self._rivals), moving, steps))
+                scaled = partial(self._judged, datum)
+                found.append(beating(scaled, len(self._rivals), moving, steps))
         variation.crossings = [*variation.crossings, *filter(None, found)]
         variation.beaten_within = low, high

@@ -231,3 +231,13 @@ def test_the_contingency_map_follows_its_slider(write, visit, tmp_path):
         "30",
     )
     assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize(("error", "is_noise"), [(0.5, True), (0.001, False)])
+def test_the_first_page_says_if_the_front_is_all_noise(error, is_noise):
+    def model(n):
+        return {"a": n / 10, "a_se": error, "b": -n / 10, "b_se": error}
+
+    problem = {"function": model, "variables": {"n": {"integer": [1, 3]}}}
+    results = optiframe.run({"problem": problem, "minimise": ["a", "b"]})
+    assert ("no more than noise" in (results.folder / "report.html").read_text()) == is_noise
