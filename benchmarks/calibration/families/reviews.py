@@ -254,8 +254,10 @@ def what_if_factor(seed):
         for step in place:
             section = section[step]
         section[key] *= 1 / factor if key == "mtbf" else factor
+        # For a limit the design runs alone, as a rival may have beaten it on the way.
+        alone = {"fix": design.to_dict()} if "limit" in crossing else {}
         try:
-            front = optiframe.run(study | {"problem": changed}).front
+            front = optiframe.run(study | alone | {"problem": changed}).front
         except optiframe.NoFeasibleDesign:
             return False
         return (front[design.index] == design).all(axis=1).any()

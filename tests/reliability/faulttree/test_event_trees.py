@@ -207,3 +207,14 @@ def test_a_frequency_stays_per_year_beside_hours(write, factors, expected):
     assert values(write("a.xml", model(text, f"<model-data>{data}</model-data>"))) == {
         "i.s": close(expected)
     }
+
+
+def test_a_vote_counts_each_house_event_that_is_set(write):
+    vote = (
+        '<define-fault-tree name="more"><define-house-event name="fire"/><define-gate name="vote">'
+        '<atleast min="3"><event name="flood"/><event name="fire"/><event name="fan"/>'
+        '<event name="pump"/></atleast></define-gate></define-fault-tree>'
+    )
+    both = FLOOD.format("") + FLOOD.format("").replace("flood", "fire")
+    path = write("a.xml", model(both + SPRAY.replace("spray", "vote"), vote))
+    assert values(path) == {"i.s": close(1 - 0.8 * 0.9)}

@@ -45,7 +45,7 @@ class StandIns:
             return entry.name, self.formula(instruction)
         value = only_content(instruction, "value")
         if entry.type == "house-event":
-            name = "(set true)" if (is_true := truth_of(value)) else "(set false)"
+            name = f"{entry.name} (set {'true' if (is_true := truth_of(value)) else 'false'})"
             self._found.nodes.define(name, Event(Fixed(float(is_true))), instruction.fault())
             self._found.houses.add(entry.name)
             return entry.name, name
