@@ -24,13 +24,15 @@ class Crossing(BaseModel):
 
 class Variation(BaseModel):
     """Of one input. `values` and `errors` are each metric's at the two `factors`. The crossings
-    were looked for between the factors in `breaks_within` and `beaten_within`, if at all."""
+    were looked for between the factors in `breaks_within` and `beaten_within`, if at all. It
+    `is_idle` if nothing differs between those two factors."""
 
     label: str
     place: list[str]
     factors: tuple[float, float] = (1.0, 1.0)
     values: dict[str, tuple[float, float]] = {}
     errors: dict[str, tuple[float, float]] = {}
+    is_idle: bool = False
     crossings: list[Crossing] = []
     breaks_within: tuple[float, float] | None = None
     beaten_within: tuple[float, float] | None = None
@@ -44,7 +46,8 @@ class Rival(BaseModel):
 
 
 class WhatIf(BaseModel):
-    """`tried` of the `known` inputs were varied, and those `unvaried` could not be. The `rivals`
+    """`tried` of the `known` inputs were varied, of which `followed` had every crossing sought;
+    those `unvaried` could not be. The `rivals`
     are the nearest of the `eligible` designs, which are no worse in the `fixed` metrics, among
     those `considered`; and then of the rest, where a parameter is varied. Of the inputs that can
     move only rivals, `of_rivals` are those that make one win; `known_of_rivals` is None if they
@@ -52,6 +55,7 @@ class WhatIf(BaseModel):
 
     known: int
     tried: int = 0
+    followed: int = 0
     unvaried: list[str] = []
     variations: list[Variation] = []
     rivals: list[Rival] = []

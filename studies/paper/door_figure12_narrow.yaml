@@ -14,3 +14,4 @@ fix:
   DV.redundancy: heterogeneous
   DV.reconfiguration: PU1,PUCam
 minimise: [unreliability]
+what_if: false

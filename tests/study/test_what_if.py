@@ -218,7 +218,8 @@ def test_a_rival_may_win_by_its_own_data(write, tmp_path, form):
         },
     }[form]
     study = limited(problem, 0.1) | {"minimise": "cost", "optimisers": ["exhaustive"]}
-    (found,) = what_if(study, out=tmp_path / "out")["of_rivals"]
+    every = what_if(study, out=tmp_path / "out")
+    found = every["variations" if form == "function" else "of_rivals"][-1]
     assert found["crossings"] == [{"factor": close(-math.log(0.9) / 0.2, 3e-4), "rival": 0}]
     assert "change the answer is ÷ 1.9 in" in (tmp_path / "out/report.html").read_text()
 
@@ -275,3 +276,47 @@ def test_a_parameter_may_move_a_price_in_a_rival_alone():
     problem = one_part({"rate": "1e-3 * load"}, parameters={"load": 10}, choices={"drive": drives})
     found = what_if(limited(problem) | {"minimise": "cost"})
     assert found["variations"][0]["crossings"][1] == {"factor": close(1 / 1.2, 3e-4), "rival": 0}
+
+
+def test_a_slight_input_is_followed_up_if_it_breaks_a_limit(tmp_path):
+    """Nine sensors each move the danger more than any of five valves moves the trips."""
+    events = {f"{kind}{n}": {"probability": 0.01} for kind in "sv" for n in range(9)}
+    gates = {"danger": {"and": [*events][:9]}, "trip": {"or": [*events][9:14]}}
+    problem = {"kind": "fault_tree", "events": events, "gates": gates, "top": [*gates]}
+    study = {"problem": problem, "minimise": "danger.unreliability"}
+    what_if(study | {"constraints": "trip.unreliability <= 0.05"}, out=tmp_path)
+    factor, text = (1 - 0.95 / 0.99**4) / 0.01, (tmp_path / "report.html").read_text()
+    assert f"change the answer is × {factor:.3g} in the failure probability of v" in text
+    assert "What moves trip" in text and "Not every input" not in text
+
+
+@pytest.mark.parametrize("power", [0, 1])
+def test_a_limit_on_steps_is_watched_beyond_the_tornado(power):
+    def model(n, failure_rate):
+        return {"risk": failure_rate**power / n, "spares": math.ceil(10 * failure_rate)}
+
+    problem = {"function": model, "variables": {"n": {"integer": [1, 2]}}}
+    study = {"problem": problem | {"parameters": {"failure_rate": 0.02}}, "minimise": "risk"}
+    (found,) = what_if(study | {"constraints": "spares <= 1"})["variations"]
+    assert found["crossings"] == [{"factor": close(5, 3e-4), "limit": "spares <= 1"}]
+
+
+def test_an_event_tree_has_its_frequency_and_what_it_sets_varied(write):
+    def times(value):
+        return f'<collect-expression><float value="{value}"/></collect-expression>'
+
+    end = '<collect-formula><event name="crew"/></collect-formula><sequence name="s"/>'
+    path = write(
+        "a.xml",
+        '<opsa-mef><define-initiating-event name="i" event-tree="t"/><define-event-tree name="t">'
+        f'<define-functional-event name="f"/><define-sequence name="s"/><initial-state>{times(2)}'
+        f'<fork functional-event="f"><path state="day">{times(0.9)}{end}</path>'
+        f'<path state="night">{times(0.1)}<set-basic-event name="crew"><float value="0.2"/>'
+        f"</set-basic-event>{end}</path></fork></initial-state></define-event-tree><model-data>"
+        '<define-basic-event name="crew"><float value="0.01"/></define-basic-event></model-data></opsa-mef>',
+    )
+    found = what_if({"problem": {"kind": "fault_tree", "import": str(path)}, "minimise": "i.s"})
+    day, night = 2 * 0.9 * 0.01, 2 * 0.1 * 0.2
+    highs = [each["values"]["i.s"][1] for each in found["variations"]]
+    assert highs == close([3 * (day + night), day + 3 * night, 3 * day + night])
+    assert found["unvaried"] == ["the factors on the paths of i"]

@@ -3,30 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from optiframe.core.errors import InputError
-from optiframe.core.prose import listed
-from optiframe.evaluators.bases.explaining import datum_of
 from optiframe.evaluators.bases.repair_metrics import EVERY_QUANTITY
+from optiframe.evaluators.fault_tree.imported_data import scale_imported
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile, Parts
-from optiframe.inputs.sections.failure_data import Datum
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import Source, words_in
 from optiframe.inputs.time_units import hours_in
 from optiframe.reliability.faulttree.formats import galileo, storm_json
-from optiframe.reliability.faulttree.formats.imported import Imported, Numbers, Varying
+from optiframe.reliability.faulttree.formats.imported import Imported, Numbers
 from optiframe.reliability.faulttree.formats.openpsa.reader import read_openpsa
-from optiframe.reliability.faulttree.model.definitions import Definitions
-from optiframe.reliability.faulttree.model.tree import Event
-from optiframe.reliability.lifetimes import Fixed
-from optiframe.reliability.numerics.traversal import postorder
 
 _READERS = {".dft": galileo.read_galileo, ".json": storm_json.read_storm_json}
 _DECLARED = {".dft": galileo.declared_parameters, ".json": storm_json.declared_parameters}
@@ -51,42 +43,7 @@ def imported(source: Source, file: FaultTreeFile, numbers: Numbers) -> Imported:
         found.nodes.tops += part.nodes.tops
         found.varying |= part.varying
     for (key, *names), factor in source.scaled.items():
-        for name in names if key == "import" else ():
-            found.nodes.events[name] = _hastened(found.nodes.events[name], factor)
-            if varying := found.varying.get(name):
-                at = partial(_hastened_at, varying, factor)
-                found.varying[name] = Varying(varying.names, at)
-    return found
-
-
-def _hastened(event: Any, factor: float) -> Event:
-    return event._replace(lifetime=event.lifetime.hastened(factor))
-
-
-def _hastened_at(varying: Varying, factor: float, values: Numbers) -> Event:
-    return _hastened(varying.at(values), factor)
-
-
-def imported_data(nodes: Definitions) -> list[Datum]:
-    """The events of a common-cause group are one datum, as their file gives one number for them."""
-    members = {n: gate.inputs for n, gate in nodes.gates.items() if f"[{n}]" in gate.inputs}
-    mates: dict[str, list[str]] = defaultdict(list)
-    for causes in members.values():
-        for name in causes:
-            mates[name] += causes
-    found, done = [], set[str]()
-    for name in (name for name in nodes.events if name not in done):
-        done.update(group := postorder([name], lambda each: mates.get(each, ())))
-        lifetime = nodes.events[name].lifetime
-        if name not in mates:
-            found += datum_of(lifetime, name, ("import", name))
-            continue
-        own = [member for member in members if f"[{member}]" in group]
-        if not lifetime.ages:
-            shares = (nodes.events[each].lifetime for each in members[own[0]])
-            lifetime = Fixed(sum(each.probabilities(0)[0] for each in shares))
-        data = datum_of(lifetime, listed(own, most=3), ("import", *group))
-        found += [each._replace(parts=tuple(group)) for each in data]
+        scale_imported(found, key, names, factor)
     return found
 
 

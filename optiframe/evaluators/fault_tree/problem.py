@@ -27,7 +27,8 @@ from optiframe.evaluators.fault_tree.branches import ways_to_fail
 from optiframe.evaluators.fault_tree.checks import checked_remarks, faults_in
 from optiframe.evaluators.fault_tree.compiled import CompiledTree
 from optiframe.evaluators.fault_tree.family import Family
-from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported, imported_data
+from optiframe.evaluators.fault_tree.imported_data import event_tree_data, imported_data
+from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported
 from optiframe.evaluators.fault_tree.live import Inputs
 from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
 from optiframe.evaluators.fault_tree.resources import Resources
@@ -71,12 +72,12 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         self.uncertain = {n: each for n, each in source.uncertain.items() if n not in general}
         inputs = Inputs(source, {*source.variables, *self.uncertain} - general)
         found = imported(source, file, inputs.numbers)
-        self._imported = found.nodes.copy()
         has_sequences = _wants_sequences(source, file, found)
         if has_sequences:
             found.nodes.update(found.event_trees.nodes)
+        self._imported = found.nodes.copy()
         self._family = family = Family(file, found, inputs)
-        trees = found.event_trees if has_sequences else EventTrees()
+        self._event_trees = trees = found.event_trees if has_sequences else EventTrees()
         self._sequences = Sequences(family, trees, family.redefined)
         tops = self._tops(source, file, has_sequences=has_sequences)
         self.assumptions = checked_remarks(file, family)
@@ -224,7 +225,8 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         return found
 
     def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
-        return [*written_data(self._source, design), *imported_data(self._imported)]
+        others = [*event_tree_data(self._event_trees), *imported_data(self._imported)]
+        return [*written_data(self._source, design), *others]
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
         if self._sequences.metrics:

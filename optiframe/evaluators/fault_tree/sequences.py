@@ -113,5 +113,8 @@ def sequence_table(estimates: Mapping[str, Estimate]) -> Table:
         for name, e in estimates.items()
     ]
     rows.sort(key=lambda row: -float(row[1]))
-    caption = "Each sequence's probability, times any frequency or factor that its paths collect."
+    caption = (
+        "Each sequence's probability, times any frequency or factor that its paths collect. One "
+        "whose paths differ in those is not a single tree, so it has no drawing or cut sets."
+    )
     return Table("Sequences", ["sequence", "value", "standard error", "method"], rows, caption)

@@ -10,6 +10,7 @@ from optiframe.review.findings.front import Findings
 from optiframe.store.recommended import Crossing, Variation, WhatIf
 
 _NOT_SOUGHT = "not examined"
+MOST_SHOWN = 8
 
 
 def factor_text(factor: float) -> str:
@@ -23,6 +24,10 @@ def factor_text(factor: float) -> str:
 
 def _called(variation: Variation) -> str:
     return "the " * (" of " in variation.label) + variation.label
+
+
+def _least_error(variation: Variation) -> float:
+    return min(abs(math.log(each.factor)) for each in variation.crossings)
 
 
 class WhatIfFindings:
@@ -46,11 +51,21 @@ class WhatIfFindings:
 
     @property
     def _shown(self) -> list[Variation]:
-        return [*self.found.variations, *self.found.of_rivals]
+        """The weightiest, and those that change the answer soonest."""
+        every = [*self.found.variations, *self.found.of_rivals]
+        soonest = sorted((each for each in every if each.crossings), key=_least_error)[:MOST_SHOWN]
+        return [e for e in every if e in soonest or e in self.found.variations[:MOST_SHOWN]]
 
     @property
     def _has_unvaried_rivals(self) -> bool:
         return bool(self.found.rivals) and self.found.known_of_rivals != self.found.tried_of_rivals
+
+    @property
+    def _has_limits(self) -> bool:
+        """That the data may break."""
+        found, limits = self.found, self._findings.goal.constraints
+        is_broken = any(own.limit for each in found.variations for own in each.crossings)
+        return is_broken or any(each.metric.name not in found.fixed for each in limits)
 
     def _rival_name(self, number: int) -> str:
         row = self.found.rivals[number].row
@@ -71,27 +86,20 @@ class WhatIfFindings:
 
     @property
     def headline(self) -> str:
-        variations, unvaried = self.found.variations, listed(self.found.unvaried, most=4)
-        doubt = f"These could not be varied, and may matter more: {unvaried}. " * bool(unvaried)
-        if not variations:
-            return doubt.strip()
-        which = "Of the rest, the one" if doubt else "The input"
-        first = f"{doubt}{which} that matters most is {_called(variations[0])}."
-        done = [
-            e for e in variations if (e.beaten_within if self.found.rivals else e.breaks_within)
-        ]
+        found, unvaried = self.found, listed(self.found.unvaried, most=4)
+        first = f"These could not be varied, and may matter more: {unvaried}. " * bool(unvaried)
+        if found.variations and not found.variations[0].is_idle:
+            which = "Of the rest, the one" if unvaried else "The input"
+            first += f"{which} that matters most is {_called(found.variations[0])}. "
+        is_partial = found.followed + len(found.unvaried) < found.known
+        doubt = "Not every input was followed up. " * (is_partial or self._has_unvaried_rivals)
         if not (crossings := [(each, own) for each in self._shown for own in each.crossings]):
-            inputs = "that input" if len(done) == 1 else f"any one of the first {len(done)}"
-            what = (
-                "held against the stored designs compared"
-                if self.found.rivals
-                else "met its limits"
-            )
-            rest = " Not all the other designs' own data were varied." * self._has_unvaried_rivals
-            return first + f" The design {what}, as {inputs} varied.{rest}" * bool(done)
-        is_partial = len(done) < len(variations) and (self.found.eligible or done)
-        if is_partial or self._has_unvaried_rivals:
-            first += " Not every input was followed up."
+            if not (found.followed and (found.rivals or self._has_limits)):
+                return first.strip()
+            what = "held against the stored designs compared" if found.rivals else "met its limits"
+            inputs = "one input" if found.followed == 1 else f"any one of {found.followed} inputs"
+            return f"{first}The design {what}, as {inputs} varied. {doubt}".strip()
+        first += doubt
         each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
         what = (
             f"it breaks {own.limit}"
@@ -99,9 +107,9 @@ class WhatIfFindings:
             else f"{self._rival_name(own.rival or 0)} beats it"
         )
         if abs(math.log(own.factor)) < 1e-3:
-            return f"{first} With the least error in {_called(each)}, {what}."
+            return f"{first}With the least error in {_called(each)}, {what}."
         return (
-            f"{first} The least error found to change the answer is {factor_text(own.factor)} in "
+            f"{first}The least error found to change the answer is {factor_text(own.factor)} in "
             f"{_called(each)}: {what}."
         )
 
@@ -111,14 +119,14 @@ class WhatIfFindings:
         text = (
             f"Of {counted(found.known, 'input')} that it may depend on, {found.tried:,} "
             f"{'was' if found.tried == 1 else 'were'} varied, one at a time, "
-            "and those that matter most are shown. A failure rate is scaled as a whole, "
-            "however it is written."
+            "and those that matter most are shown. A factor is on the failure rate however that "
+            "is written, but on a named parameter itself."
         )
         if found.known_of_rivals:
             text += (
                 f" Of {counted(found.known_of_rivals, 'input')} that can move only other designs, "
                 f"{found.tried_of_rivals:,} {'was' if found.tried_of_rivals == 1 else 'were'} "
-                "varied, and any that makes one win is in the table."
+                "varied."
             )
         elif self._has_unvaried_rivals:
             text += " Inputs that only other designs use were not varied."
@@ -141,12 +149,9 @@ class WhatIfFindings:
         return Table("The recommended design on other data", columns, rows, self.scope)
 
     def tables(self) -> list[Table]:
-        found = self.found
-        if not found.variations:
+        found, has_limits = self.found, self._has_limits
+        if not self._shown:
             return []
-        has_limits = any(each.breaks_within for each in found.variations) or any(
-            each.metric.name not in found.fixed for each in self._findings.goal.constraints
-        )
 
         def row(each: Variation) -> list[str]:
             broken = self._cell([c for c in each.crossings if c.limit], each.breaks_within)
@@ -183,7 +188,7 @@ class WhatIfFindings:
         which = f" that are no worse in {listed(found.fixed)} as given" if found.fixed else ""
         if not (found.eligible or found.rivals):
             return f"The study stored no other designs{which}. Another design may still beat it."
-        if not any(each.beaten_within for each in found.variations):
+        if not any(each.beaten_within for each in self._shown):
             return ""
         among = found.eligible
         if len(found.rivals) > among:

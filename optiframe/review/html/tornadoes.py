@@ -7,10 +7,10 @@ import math
 from optiframe.drawings.palette import FAINT, INK, TINTS, VERMILION
 from optiframe.drawings.shapes import Drawing, width_of
 from optiframe.review.findings.front import Findings
-from optiframe.review.findings.what_if import WhatIfFindings, factor_text
+from optiframe.review.findings.what_if import MOST_SHOWN, WhatIfFindings, factor_text
 from optiframe.review.wording import estimate_text, metric_text
 
-_WIDTH, _ROW, _MOST = 760, 22, 2
+_WIDTH, _ROW, _MOST = 760, 22, 3
 
 
 def tornadoes(findings: Findings, what_if: WhatIfFindings) -> list[Drawing]:
@@ -29,6 +29,7 @@ def _tornado(findings: Findings, what_if: WhatIfFindings, name: str) -> Drawing:
     bars.sort(
         key=lambda each: -abs(stretched(each.values[name][1]) - stretched(each.values[name][0]))
     )
+    del bars[MOST_SHOWN:]
     texts = {
         (each.label, side): estimate_text(
             each.values[name][side], each.errors[name][side], None, metric.scale, 3

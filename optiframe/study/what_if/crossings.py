@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -80,9 +79,10 @@ def breaking(scaled: Scaled, moving: Collection[str], steps: Iterable[float]) ->
 
     def margin(factor: float) -> float:
         goal, columns = scaled(factor, _NONE)
-        limits = tuple(each for each in goal.constraints if each.metric.name in moving)
-        goal = replace(goal, constraints=limits)
         excesses = goal.excesses(_shifted(goal, columns, -_CLEAR)[1])[0]
+        # A limit that is met and stands still would only flatten the margin.
+        is_moving = np.array([each.metric.name in moving for each in goal.constraints])
+        excesses = np.where(is_moving | (excesses > 0), excesses, -_NO_VALUE)
         if excesses.max() > 0:
             broken.append((str(goal.constraints[excesses.argmax()]), _is_simulated(goal, columns)))
         return float(excesses.max()) or -1e-15

@@ -1,0 +1,87 @@
+"""The failure data in imported files, and those files with one of them scaled."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optiframe.core.prose import listed
+from optiframe.evaluators.bases.explaining import datum_of
+from optiframe.inputs.sections.failure_data import Datum
+from optiframe.reliability.faulttree.formats.imported import (
+    EventTrees,
+    Factor,
+    Imported,
+    Numbers,
+    Varying,
+)
+from optiframe.reliability.faulttree.model.definitions import Definitions
+from optiframe.reliability.faulttree.model.tree import Event
+from optiframe.reliability.lifetimes import Fixed
+from optiframe.reliability.numerics.traversal import postorder
+
+_EVENTS, _INITIATOR = "import", "initiating event"
+
+
+def scale_imported(found: Imported, key: str, names: Sequence[str], factor: float) -> None:
+    """At the place of one of these data."""
+    trees = found.event_trees
+    for name in names if key == _EVENTS else ():
+        events = found.nodes.events if name in found.nodes.events else trees.nodes.events
+        events[name] = _hastened(events[name], factor)
+        if varying := found.varying.get(name):
+            found.varying[name] = Varying(varying.names, partial(_hastened_at, varying, factor))
+    further = Factor((), lambda *_: np.array(factor), is_timed=False)
+    for sequence, ways in trees.ways.items() if key == _INITIATOR else ():
+        if sequence.partition(".")[0] in names:
+            ways[:] = [each._replace(factors=(*each.factors, further)) for each in ways]
+
+
+def _hastened(event: Any, factor: float) -> Event:
+    return event._replace(lifetime=event.lifetime.hastened(factor))
+
+
+def _hastened_at(varying: Varying, factor: float, values: Numbers) -> Event:
+    return _hastened(varying.at(values), factor)
+
+
+def imported_data(nodes: Definitions) -> list[Datum]:
+    """The events of a common-cause group are one datum, as their file gives one number for them."""
+    members = {n: gate.inputs for n, gate in nodes.gates.items() if f"[{n}]" in gate.inputs}
+    mates: dict[str, list[str]] = defaultdict(list)
+    for causes in members.values():
+        for name in causes:
+            mates[name] += causes
+    found, done = [], set[str]()
+    for name in (name for name in nodes.events if name not in done):
+        done.update(group := postorder([name], lambda each: mates.get(each, ())))
+        lifetime = nodes.events[name].lifetime
+        if name not in mates:
+            found += datum_of(lifetime, name, (_EVENTS, name))
+            continue
+        own = [member for member in members if f"[{member}]" in group]
+        if not lifetime.ages:
+            shares = (nodes.events[each].lifetime for each in members[own[0]])
+            lifetime = Fixed(sum(each.probabilities(0)[0] for each in shares))
+        data = datum_of(lifetime, listed(own, most=3), (_EVENTS, *group))
+        found += [each._replace(parts=tuple(group)) for each in data]
+    return found
+
+
+def event_tree_data(trees: EventTrees) -> list[Datum]:
+    """What all of an initiating event's paths collect is its frequency. Any other factor is one of
+    a fork's shares, which cannot change alone."""
+    collected: dict[str, list[set[Factor]]] = defaultdict(list)
+    for sequence, ways in trees.ways.items():
+        collected[sequence.partition(".")[0]] += [set(each.factors) for each in ways]
+    found = []
+    for name, paths in collected.items():
+        if shared := set.intersection(*paths) if paths else set():
+            found.append(Datum(f"frequency of {name}", (_INITIATOR, name)))
+        if any(each != shared for each in paths):
+            found.append(Datum(f"the factors on the paths of {name}", ()))
+    return found
