@@ -22,7 +22,7 @@ from optiframe.reliability.lifetimes import Lifetime
 from optiframe.reliability.numerics.limits import TooLarge
 
 Design = Mapping[str, Any]
-_UNKNOWN_SHARE = 0.02  # of the risk, for a number whose events are not known
+_UNKNOWN_SHARE = 0.02  # of the risk, for a number that names no event
 
 
 class HasFailureData(ABC):
@@ -107,7 +107,7 @@ class Explainer:
 
         def weight(datum: Datum) -> float:
             known = [shares[name] for name in datum.parts if name in shares]
-            return sum(known) if known else _UNKNOWN_SHARE if datum.parts else 1.0
+            return sum(known) if known else datum.share or _UNKNOWN_SHARE
 
         return sorted([*data, *passed_over.values()], key=weight, reverse=True)
 

@@ -81,7 +81,7 @@ def event_tree_data(trees: EventTrees) -> list[Datum]:
     found = []
     for name, paths in collected.items():
         if shared := set.intersection(*paths) if paths else set():
-            found.append(Datum(f"frequency of {name}", (_INITIATOR, name)))
+            found.append(Datum(f"frequency of {name}", (_INITIATOR, name), share=1.0))
         if any(each != shared for each in paths):
             found.append(Datum(f"the factors on the paths of {name}", ()))
     return found

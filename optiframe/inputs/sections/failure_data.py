@@ -33,12 +33,14 @@ _RENAMED = "scaled_input"
 class Datum(NamedTuple):
     """`place` is the keys that lead to it, in the file or below one that names another file; it is
     empty if it cannot be varied.
-    `parts` are the names of what it is about. It cannot be multiplied by more than `most`."""
+    `parts` are the names of what it is about. It cannot be multiplied by more than `most`. Its
+    `share` of the risk is 0 unless that is known without its parts."""
 
     label: str
     place: tuple[str, ...]
     parts: tuple[str, ...] = ()
     most: float = float("inf")
+    share: float = 0.0
 
 
 def _ceiling(value: Any, numbers: Mapping[str, Any]) -> float:

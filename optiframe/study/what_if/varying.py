@@ -132,9 +132,8 @@ class _Varying:
         # A parameter may move in another design what it leaves fixed in this one, such as a price.
         if all(each.datum.place[0] != PARAMETERS for each in self.tried):
             rivals = rivals[: found.eligible]
-        for number, (datum, variation, *_) in enumerate(
-            sorted(self.tried, key=lambda e: -e.excess)
-        ):
+        in_turn = sorted(self.tried, key=lambda each: -each.excess)
+        for number, (datum, variation, *_) in enumerate(in_turn):
             is_whole = not self._values.limits.metrics or self._seek_limits(variation, datum)
             if not number:
                 self._choose(rivals, datum)
