@@ -1,5 +1,5 @@
-# The D3H2 paper's Figure 10: the criticality of DOD's camera redundancy under an uncertain detector.
-title: Criticality of a heterogeneous redundancy
+# The D3H2 paper's Figure 10: the failure criticality index of DOD's camera, under an uncertain detector.
+title: Failure criticality index of a heterogeneous redundancy
 problem: ../../problems/door/door.yaml
 parameters: {watch: [F_DOD_2, SW_OpenDet, Camera]}
 uncertain:

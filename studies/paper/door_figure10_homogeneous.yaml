@@ -1,5 +1,5 @@
 # The D3H2 paper's Figure 10: the same for a second sensor on DOD, the other three keeping the camera.
-title: Criticality of a homogeneous redundancy
+title: Failure criticality index of a homogeneous redundancy
 problem: ../../problems/door/door.yaml
 parameters: {watch: [F_DOD_2, OpenSensor2]}
 uncertain:

@@ -145,14 +145,12 @@ class HazardProblem(PlantProblem):
         ]
         left = course.time_to_accident[name][every]
         left = np.where(left <= 2 * course.end, left, np.nan)
-        note = "Uncertain inputs are at their medians." if self.uncertain else ""
         return [
             Figure(
                 f"Hazard level against its thresholds: {name}",
                 clock,
                 Axis("hazard level"),
                 layers,
-                note,
             ),
             Figure(
                 f"Time to accident: {name}",

@@ -84,7 +84,9 @@ def front_map(findings: Findings) -> Drawing | None:
     )
     lines = {"design": [str(row + 1) for row in rows]}
     lines |= {stored.titled(m.name): [metric_text(each, m, 3) for each in designs] for m in metrics}
-    marks = evenly(np.arange(len(rows)), _MOST_MARKS).tolist()
+    widest = max(width_of(text, 10) for texts in lines.values() for text in texts)
+    fitting = max(int((_WIDTH - left) / (1.5 * widest)), 2)  # those at the ends are moved inwards
+    marks = evenly(np.arange(len(rows)), min(fitting, _MOST_MARKS)).tolist()
     for mark in marks:
         drawing.line((left + step * (mark + 0.5), y), (left + step * (mark + 0.5), y + 5))
     for title, texts in lines.items():

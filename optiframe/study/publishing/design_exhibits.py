@@ -93,7 +93,8 @@ def _spread(evaluator: Evaluator, design: Designs, seed: int) -> list[Exhibit]:
         return []
     caption = f"Over {count:,} importance samples of {', '.join(sampler.uncertain)}."
     of_interest = {each.of for each in evaluator.blueprint.statistics.values()}
-    kept, figures, rows, errors, doubts = ~samples.lost[0], [], [], [], []
+    kept, figures, rows, errors = ~samples.lost[0], [], [], []
+    doubted = dict[str, list[str]]()
     for name, (values,) in samples.values.items():
         if not np.ptp(values[kept]):
             continue
@@ -102,11 +103,12 @@ def _spread(evaluator: Evaluator, design: Designs, seed: int) -> list[Exhibit]:
         errors.append([name, *(each.standard_error for each in found)])
         for column, each in zip(_SUMMARIES, found, strict=True):
             if each.warning or each.method == UPPER_BOUND:
-                doubts.append(f"{name}, {column}: {each.warning or 'an upper bound'}.")
+                doubted.setdefault(each.warning or "an upper bound", []).append(f"{name}, {column}")
         if name in (of_interest or samples.values):
             weights = None if samples.weights is None else samples.weights[kept]
             figures.append(_distribution(name, values[kept], weights, caption))
     columns = ["metric", *_SUMMARIES]
+    doubts = [f"{'; '.join(cells)}: {doubt}." for doubt, cells in doubted.items()]
     tables = [
         Table("Spread under uncertainty", columns, rows, " ".join([caption, *doubts])),
         Table("Standard errors of that spread", columns, errors),
