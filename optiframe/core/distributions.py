@@ -26,6 +26,22 @@ class Distribution(ABC):
     def median(self) -> float:
         return float(self.quantile(np.array([0.5]))[0])
 
+    def times(self, factor: float) -> Distribution:
+        """That of this input multiplied by a `factor` above 0."""
+        return _Multiplied(self, factor)
+
+
+@dataclass(frozen=True)
+class _Multiplied(Distribution):
+    original: Distribution
+    factor: float
+
+    def quantile(self, levels: Floats) -> Floats:
+        return self.factor * self.original.quantile(levels)
+
+    def at_score(self, scores: Floats) -> Floats:
+        return self.factor * self.original.at_score(scores)
+
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
@@ -57,6 +73,9 @@ class Normal(Distribution):
     def at_score(self, scores: Floats) -> Floats:
         return self.mean + self.sd * scores
 
+    def times(self, factor: float) -> Normal:
+        return Normal(self.mean * factor, self.sd * factor)
+
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
@@ -81,6 +100,9 @@ class Lognormal(Distribution):
 
     def at_score(self, scores: Floats) -> Floats:
         return np.exp(self.mu + self.sigma * scores)
+
+    def times(self, factor: float) -> Lognormal:
+        return Lognormal(self.mu + math.log(factor), self.sigma)
 
 
 @dataclass(frozen=True)

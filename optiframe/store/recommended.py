@@ -46,7 +46,8 @@ class Rival(BaseModel):
 
 
 class WhatIf(BaseModel):
-    """`tried` of the `known` inputs were varied, of which `followed` had every crossing sought;
+    """The inputs `are_named` by the study, or else are its failure data.
+    `tried` of the `known` inputs were varied, of which `followed` had every crossing sought;
     those `unvaried` could not be. The `rivals`
     are the nearest of the `eligible` designs, which are no worse in the `fixed` metrics, among
     those `considered`; and then of the rest, where a parameter is varied. Of the inputs that can
@@ -54,6 +55,7 @@ class WhatIf(BaseModel):
     were not looked for."""
 
     known: int
+    are_named: bool = False
     tried: int = 0
     followed: int = 0
     unvaried: list[str] = []

@@ -320,3 +320,75 @@ def test_an_event_tree_has_its_frequency_and_what_it_sets_varied(write):
     highs = [each["values"]["i.s"][1] for each in found["variations"]]
     assert highs == close([3 * (day + night), day + 3 * night, 3 * day + night])
     assert found["unvaried"] == ["the factors on the paths of i"]
+
+
+@pytest.mark.parametrize("written", [10, "hours", "2 * 5"])
+def test_a_setting_at_the_top_is_an_input_however_it_is_written(written):
+    keys = {"repair_time": written, "parameters": {"hours": 10}}
+    problem = one_part({"rate": 1e-3}, mission_time="long_run", **keys)
+    found = what_if({"problem": problem, "minimise": "unavailability"})
+    highs = [each["values"]["unavailability"][1] for each in found["variations"]]
+    assert highs == close([0.03 / 1.03] * 2)
+
+
+@pytest.mark.parametrize("form", ["column", "percentage"])
+def test_a_tables_beta_is_an_input(write, form):
+    def study(beta):
+        text = f"subsystem,type,rate,mttr{',beta' * (form == 'column')}\npump,A,1e-4,10"
+        table = write(f"{beta}.csv", text + f",{beta / 100}" * (form == "column"))
+        problem = {"kind": "redundancy", "components": str(table), "max_per_subsystem": 2}
+        problem["mission_time"] = "long_run"
+        if form == "percentage":
+            problem["beta"] = f"{beta}%"
+        return {"problem": problem, "minimise": "unavailability"}
+
+    (found,) = (each for each in what_if(study(9))["variations"] if "beta" in each["label"])
+    again = [optiframe.run(study(beta)).front["unavailability"][0] for beta in (3, 27)]
+    assert found["values"]["unavailability"] == close(again)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        [0.01, 0.03],
+        {"normal": {"mean": 0.02, "sd": 0.002}},
+        {"lognormal": {"mean": 0.02, "sd": 0.005}},
+    ],
+)
+@pytest.mark.parametrize("form", ["tree", "function"])
+def test_an_uncertain_parameter_is_one_input(law, form):
+    def model(p_fail):
+        return {"unreliability": p_fail}
+
+    problem = {"function": model} if form == "function" else one_part({"probability": "p_fail"})
+    problem |= {"parameters": {"p_fail": 0.5}}
+    study = {"problem": problem, "uncertain": {"p_fail": law}, "minimise": "unreliability"}
+    (found,) = what_if(study)["variations"]
+    assert found["label"] == "p_fail"
+    assert found["values"]["unreliability"] == close([0.02 / 3, 0.06], 0.01)
+
+
+@pytest.mark.parametrize("form", ["option", "option over an import", "repaired"])
+def test_other_data_of_a_part_do_not_hide_that_its_life_was_not_varied(write, form):
+    life = {"lognormal": {"mu": 0, "sigma": 1}}
+    choices = {"make": {"worn": {"events": {"pump": life}}}}
+    path = write("a.dft", "toplevel t;\nt or pump;\npump lambda=0.01;")
+    problem = {
+        "option": one_part({"rate": 0.01}, choices=choices),
+        "option over an import": {
+            "kind": "fault_tree",
+            "import": str(path),
+            "mission_time": 1,
+            "choices": choices,
+        },
+        "repaired": one_part(life | {"repair_time": 0.1}),
+    }[form]
+    metric = "unavailability" if form == "repaired" else "unreliability"
+    assert what_if({"problem": problem, "minimise": metric})["unvaried"] == ["pump"]
+
+
+def test_the_chance_of_a_dependency_is_an_input():
+    problem = one_part({"probability": 0}, gates={"spreads": {"pdep": 0.1, "of": ["fire", "pump"]}})
+    problem["events"]["fire"] = {"probability": 0.02}
+    found = what_if({"problem": problem, "minimise": "unreliability"})["variations"]
+    assert [each["values"]["unreliability"][1] for each in found] == close([0.006] * 2)

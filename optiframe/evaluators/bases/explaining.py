@@ -11,7 +11,7 @@ from typing import Any
 
 from optiframe.drawings.shapes import Drawing
 from optiframe.evaluators.bases.repair_metrics import Nature
-from optiframe.inputs.sections.failure_data import Datum
+from optiframe.inputs.sections.failure_data import COMMON, REPAIR, Datum
 from optiframe.reliability.faulttree.analysis import nodes, ways_of_failing
 from optiframe.reliability.faulttree.analysis.under_repair import quantity_of
 from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
@@ -92,16 +92,16 @@ class Explainer:
 
     def ranked(self, data: Iterable[Datum], design: Design, seed: int) -> list[Datum]:
         """By the Fussell-Vesely importance of the events that go by their parts' names. An event
-        that matters and is about none of them joins them, with no place."""
+        that matters and has its life in none of them joins them, with no place."""
         data, shares = list(data), Counter[str]()
         parts, passed_over = {part for each in data for part in each.parts}, dict[str, Datum]()
         for found in self.ways_of_failing(design, seed).values():
             for name, worths in found.worths.items():
                 whole = re.sub(r"#\d+| \([^()]*\)$", "", name)
-                names = {name, whole, whole.replace("#common", "")}
+                names = {name, whole, whole.replace(COMMON, "")}
                 names |= {each.rpartition(".")[2] for each in names}  # within a component
                 share = abs((worths.fussell_vesely or (0,))[0])
-                shares.update(dict.fromkeys(names, share))
+                shares.update(dict.fromkeys([*names, *(each + REPAIR for each in names)], share))
                 if share > _UNKNOWN_SHARE / 2 and parts.isdisjoint(names):
                     passed_over[whole] = Datum(whole, (), (whole,))
 

@@ -34,7 +34,7 @@ from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
 from optiframe.evaluators.fault_tree.resources import Resources
 from optiframe.evaluators.fault_tree.sections import FaultTreeFile
 from optiframe.evaluators.fault_tree.sequences import Sequences, sequence_table
-from optiframe.inputs.sections.failure_data import Datum, written_data
+from optiframe.inputs.sections.failure_data import Datum, replaced_in, written_data
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import DeclaringInputs, Source, words_in
 from optiframe.inputs.sections.variables import joined_space
@@ -225,7 +225,10 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         return found
 
     def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
-        others = [*event_tree_data(self._event_trees), *imported_data(self._imported)]
+        own = (keys_of(self._document.data.get(key)) for key in ("events", "gates"))
+        replaced = replaced_in(self._source, design).union(*own)
+        others = event_tree_data(self._event_trees)
+        others += [e for e in imported_data(self._imported) if not replaced.issuperset(e.parts)]
         return [*written_data(self._source, design), *others]
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:

@@ -31,7 +31,7 @@ from optiframe.evaluators.redundancy.catalogue import Parts, has_repair, read_ca
 from optiframe.evaluators.redundancy.drawing import block_diagram
 from optiframe.evaluators.redundancy.sections import RedundancyFile, SubsystemSection
 from optiframe.evaluators.redundancy.subsystem_trees import SubsystemTrees, whole_tree
-from optiframe.inputs.sections.failure_data import Datum, written_data
+from optiframe.inputs.sections.failure_data import COMMON, REPAIR, Datum, written_data
 from optiframe.inputs.sections.schema import (
     validate,
 )
@@ -53,6 +53,7 @@ from optiframe.reliability.faulttree.solver import Settings, Solution
 from optiframe.reliability.k_out_of_n import Active, ColdStandby, standby_obstacle
 from optiframe.reliability.numerics.limits import TooLarge
 
+_OF_GROUPS = "components, by subsystem"  # the place of a setting in the table
 _USUAL = (RISK, "reliability")
 _MOST_UNITS = 200
 _CERTAIN_FAILURE = 800.0  # a hazard whose exponential is 0
@@ -116,7 +117,10 @@ class RedundancyProblem(Problem, Explained):
         self._unit = file.units.get("mission_time", "")
         catalogue, remarks = read_catalogue(table, self._unit, is_repaired=is_repaired)
         for (key, *names), factor in source.scaled.items():
-            if key == "components":
+            if key == _OF_GROUPS:
+                settings = catalogue[names[0]].settings
+                settings[names[1]] = min(float(settings[names[1]]) * factor, 1)
+            elif key == "components":
                 parts = catalogue[names[0]]
                 row = parts.types.index(names[1])
                 if names[2:]:
@@ -340,7 +344,16 @@ class RedundancyProblem(Problem, Explained):
                 name, place = f"{each.name}: {kind}", ("components", each.name, kind)
                 data += datum_of(each.trees.events[kind].lifetime, name, place)
                 if each.parts.upkeeps[each.parts.types.index(kind)].get("repair_time"):
-                    data.append(Datum(f"repair time of {name}", (*place, "repair_time"), (name,)))
+                    about: tuple[str, ...] = (name + REPAIR,)
+                    data.append(Datum(f"repair time of {name}", (*place, "repair_time"), about))
+            for key in ("beta", "beta_detected"):
+                if share := float(each.parts.settings.get(key) or 0):
+                    about = tuple(f"{each.name}: {kind}{COMMON}" for kind in each.parts.types)
+                    data.append(
+                        Datum(
+                            f"{key} of {each.name}", (_OF_GROUPS, each.name, key), about, 1 / share
+                        )
+                    )
         return data
 
     def evaluate(self, designs: Designs, context: Context) -> Measurements:

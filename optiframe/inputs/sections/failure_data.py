@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optiframe.inputs.expressions import evaluate
 from optiframe.inputs.sections.schema import keys_of
 from optiframe.inputs.sections.source import Source, words_in
@@ -23,10 +25,15 @@ _WORDS |= {
     "repair_time": "repair time",
 }
 _WORDS |= {"mttr": "repair time", "beta_detected": "beta factor of detected failures"}
-_SHARES = ("probability", "beta", "beta_detected")
+_WORDS |= {"pdep": "probability"}
+_SHARES = ("probability", "beta", "beta_detected", "pdep")
+#: What follows a part's name where a number is not about its own life.
+COMMON, REPAIR = "#common", "#repair"
+_ABOUT = {"beta": COMMON, "beta_detected": COMMON, "repair_time": REPAIR, "mttr": REPAIR}
 _PASSED_OVER = (PARAMETERS, "uncertain", "variables", "formulas", "units", "descriptions")
 _OF_FAILURES = {"rate", "lambda", "mtbf", "mttf", "mttr", "failure", "fail", "pfd"}
 _OF_SHARES = {"p", "prob", "probability", "pfd"}
+_NODES = ("events", "gates")
 _RENAMED = "scaled_input"
 
 
@@ -50,10 +57,11 @@ def _ceiling(value: Any, numbers: Mapping[str, Any]) -> float:
 
 
 def parameter(source: Source, name: str) -> Datum | None:
-    """None unless it is a certain number other than 0."""
+    """None unless it is a number other than 0. An uncertain one is scaled as a whole."""
     value = source.numbers.get(name)
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not (is_number and value) or name in source.uncertain:
+    if law := source.uncertain.get(name):
+        value = float(np.abs(law.quantile(np.array([0.001, 0.999]))).max())
+    if not isinstance(value, int | float) or isinstance(value, bool) or not value:
         return None
     is_share = _OF_SHARES.intersection(re.findall("[a-z]+", name.lower())) and 0 < value <= 1
     return Datum(name, (PARAMETERS, name), (), 1 / value if is_share else float("inf"))
@@ -75,21 +83,31 @@ def written_data(
     further keys that hold one."""
     words = _WORDS | {key: f"rate of {key} failures" for key in rates}
     numbers, found = source.numbers, dict[tuple[str, ...], Datum]()
+    replaced = replaced_in(source, design)
     for place, value in _entries(source.settings, (), words, design):
         key, owner = place[-1], place[-2:-1]
+        if len(place) == 3 and place[0] in _NODES and place[1] in replaced:
+            continue
         most = _ceiling(value, numbers) if key in _SHARES else float("inf")
-        read = sorted(words_in(value)) if owner else [key]
+        read = [key] if key in numbers and not owner else sorted(words_in(value))
         named = [
             each for name in read if name != "mission_time" and (each := parameter(source, name))
         ]
         option = f" ({place[2]})" if place[0] == "choices" else ""
-        own = Datum(f"{words[key]} of {''.join(owner)}{option}", place)
-        for each in named or [own] * bool(owner and value):
+        own = Datum(" of ".join([words[key], *owner]) + option, place)
+        for each in named or [own] * bool(value):
             known = found.get(each.place, each)
-            parts = (*known.parts, *(name + "#common" * key.startswith("beta") for name in owner))
+            parts = (*known.parts, *(name + _ABOUT.get(key, "") for name in owner))
             found[each.place] = known._replace(parts=parts, most=min(known.most, most))
     uses = Counter(each.label for each in found.values())
     return [e._replace(label=".".join(e.place)) if uses[e.label] > 1 else e for e in found.values()]
+
+
+def replaced_in(source: Source, design: Mapping[str, Any]) -> set[str]:
+    """The events and gates that the design's options define."""
+    choices = source.settings.get("choices") or {}
+    options = [given.get(design.get(name)) or {} for name, given in choices.items()]
+    return {name for each in options for key in _NODES for name in keys_of(each.get(key))}
 
 
 def _entries(
@@ -113,7 +131,11 @@ def with_scaled(source: Source, place: tuple[str, ...], factor: float) -> Source
     hold."""
     source, document = replace(source, scaled={place: factor}), source.document
     if place[0] == PARAMETERS:
+        if place[1] in source.uncertain:
+            return source
         return source.pinned({place[1]: source.numbers[place[1]] * factor})
+    if len(place) == 1:
+        return source.pinned({place[0]: _multiplied(place[0], source.settings[place[0]], factor)})
     if not isinstance(value := document.data.get(place[0]), dict):
         return source
     for key in place[1:]:
@@ -124,9 +146,12 @@ def with_scaled(source: Source, place: tuple[str, ...], factor: float) -> Source
     if value in keys_of(laws := document.data.get("uncertain")) and not value.isidentifier():
         laws = {_RENAMED if name == value else name: law for name, law in laws.items()}
         document, value = _with(document, ("uncertain",), laws), _RENAMED
-    text = f"{_operand(value)} {'/' if place[-1] == 'mtbf' else '*'} {factor!r}"
-    text = f"min({text}, 1)" if place[-1] in _SHARES else text
-    return replace(source, document=_with(document, place, text))
+    return replace(source, document=_with(document, place, _multiplied(place[-1], value, factor)))
+
+
+def _multiplied(key: str, value: Any, factor: float) -> str:
+    text = f"{_operand(value)} {'/' if key == 'mtbf' else '*'} {factor!r}"
+    return f"min({text}, 1)" if key in _SHARES else text
 
 
 def _operand(value: Any) -> str:

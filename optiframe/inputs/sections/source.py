@@ -290,7 +290,9 @@ class Source:
     @cached_property
     def _uncertain(self) -> dict[str, Distribution]:
         given = self.document.data.get("uncertain")
-        return {n: self._distribution(given[n]) for n in keys_of(given) if n not in self.overrides}
+        found = {n: self._distribution(given[n]) for n in keys_of(given) if n not in self.overrides}
+        factors = ((name, self.scaled.get(("parameters", name))) for name in found)
+        return found | {name: found[name].times(factor) for name, factor in factors if factor}
 
     @cached_property
     def _medians(self) -> dict[str, float]:

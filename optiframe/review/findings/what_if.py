@@ -110,15 +110,21 @@ class WhatIfFindings:
             return f"{first}With the least error in {_called(each)}, {what}."
         return (
             f"{first}The least error found to change the answer is {factor_text(own.factor)} in "
-            f"{_called(each)}: {what}."
+            f"{_called(each)}: {what}." + " Values are simulated, so less may do." * own.is_bound
         )
 
     @property
     def scope(self) -> str:
         found = self.found
+        which = (
+            "those that the study names"
+            if found.are_named
+            else "failure rates and probabilities, beta factors and repair times, and parameters "
+            "that stand for them or are named like them"
+        )
         text = (
-            f"Of {counted(found.known, 'input')} that it may depend on, {found.tried:,} "
-            f"{'was' if found.tried == 1 else 'were'} varied, one at a time, "
+            f"The inputs are {which}; other numbers stay as given. Of {found.known:,} such, "
+            f"{found.tried:,} {'was' if found.tried == 1 else 'were'} varied, one at a time, "
             "and those that matter most are shown. A factor is on the failure rate however that "
             "is written, but on a named parameter itself."
         )
@@ -193,9 +199,9 @@ class WhatIfFindings:
         among = found.eligible
         if len(found.rivals) > among:
             among, which = found.considered, ""
-        some = "all" if len(found.rivals) == among else f"the nearest {len(found.rivals)} of"
+        some = f"the nearest {len(found.rivals)} of " * (len(found.rivals) < among)
         return (
-            f"It was compared with {some} the {counted(among, 'stored design')}{which}. "
+            f"It was compared with {some}the {counted(among, 'stored design')}{which}. "
             "Another design may beat it sooner."
         )
 

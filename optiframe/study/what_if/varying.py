@@ -86,7 +86,7 @@ class _Varying:
         #: The metrics that the data may change, in this design or another, or whose limits.
         self._moving = {e.name for e in metrics if e.estimated or e.scale != "linear"}
         self.tried: list[_Tried] = []  # the widest swing first
-        self.found = WhatIf(known=0)
+        self.found = WhatIf(known=0, are_named=bool(study.file.what_if.parameters))
 
     def vary(self, data: Sequence[Datum]) -> None:
         found = self.found
