@@ -49,7 +49,19 @@ def _hastened_at(varying: Varying, factor: float, values: Numbers) -> Event:
     return _hastened(varying.at(values), factor)
 
 
-def imported_data(nodes: Definitions) -> list[Datum]:
+def imported_data(nodes: Definitions, trees: EventTrees) -> list[Datum]:
+    """An event is scaled on every path, whatever that does to its parameters."""
+    own = _of_events(nodes)
+    ceilings, found = {each.place[1]: each.most for each in own}, []
+    for each in own:
+        variants = sorted(v for name in each.parts for v in trees.variants.get(name, ()))
+        most = min([each.most, *(ceilings[name] for name in variants if name in ceilings)])
+        place = *each.place, *(name for name in variants if name in ceilings)
+        found.append(each._replace(place=place, most=most))
+    return found
+
+
+def _of_events(nodes: Definitions) -> list[Datum]:
     """The events of a common-cause group are one datum, as their file gives one number for them."""
     members = {n: gate.inputs for n, gate in nodes.gates.items() if f"[{n}]" in gate.inputs}
     mates: dict[str, list[str]] = defaultdict(list)

@@ -227,8 +227,10 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
     def failure_data(self, design: Mapping[str, Any]) -> list[Datum]:
         own = (keys_of(self._document.data.get(key)) for key in ("events", "gates"))
         replaced = replaced_in(self._source, design).union(*own)
-        others = event_tree_data(self._event_trees)
-        others += [e for e in imported_data(self._imported) if not replaced.issuperset(e.parts)]
+        others, trees = event_tree_data(self._event_trees), self._event_trees
+        others += [
+            e for e in imported_data(self._imported, trees) if not replaced.issuperset(e.parts)
+        ]
         return [*written_data(self._source, design), *others]
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:

@@ -90,6 +90,8 @@ def written_data(
             continue
         most = _ceiling(value, numbers) if key in _SHARES else float("inf")
         read = [key] if key in numbers and not owner else sorted(words_in(value))
+        # A distribution that is written in place gets a name with dots, but is no parameter.
+        read = [name for name in read if name.isidentifier() or name not in source.uncertain]
         named = [
             each for name in read if name != "mission_time" and (each := parameter(source, name))
         ]

@@ -90,6 +90,8 @@ class WhatIfFindings:
         first = f"These could not be varied, and may matter more: {unvaried}. " * bool(unvaried)
         if found.variations and not found.variations[0].is_idle:
             which = "Of the rest, the one" if unvaried else "The input"
+            if found.tried + len(found.unvaried) < found.known:
+                which = f"Only {found.tried:,} of {found.known:,} inputs were varied, and the one"
             first += f"{which} that matters most is {_called(found.variations[0])}. "
         is_partial = found.followed + len(found.unvaried) < found.known
         doubt = "Not every input was followed up. " * (is_partial or self._has_unvaried_rivals)
@@ -141,8 +143,7 @@ class WhatIfFindings:
             text = (
                 "No input was seen to move the design." if found.tried else "No input was varied."
             )
-        is_cut = found.ran_out_of_time or found.tried + len(found.unvaried) < min(found.known, 8)
-        return text + more * is_cut
+        return text + more * found.ran_out_of_time
 
     def in_numbers(self) -> Table:
         rows = [

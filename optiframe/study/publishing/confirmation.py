@@ -24,6 +24,7 @@ _WORTHWHILE, _WORTHWHILE_ON_A_FRONT = 0.003, 0.005  # of one objective; of each 
 _MOST_REPEATS = 256
 _STORED_ROUNDS, _LINE_STEPS = 5, 6
 _DEPTHS = np.array([0, 0.05, 0.2, 0.5, 0.8])
+_OUTWARDS = np.array([0.15, 0.6])  # of the way to the boldest design that is like the best
 _PROMISING = 1.645  # standard errors
 _LAST_RESORTS = 16
 
@@ -64,12 +65,29 @@ class Confirmation:
                 rng = np.random.default_rng(self._run.seed)
                 self._try(self._space.canonical(self._space.sample(rng, _LAST_RESORTS)))
             self._close_in()
+            if self._repeats < _MOST_REPEATS and not len(self._undecided()):
+                self._look_outwards()
             if self._repeats == _MOST_REPEATS or not len(undecided := self._undecided()):
                 return self.rows
             self._repeats *= 4
             if self._allowance < self._repeats or self._is_only_a_tip(undecided):
                 return self.rows
             self._try_harder(undecided)
+
+    def _look_outwards(self) -> None:
+        """With one objective in a continuum, nothing may be undecided only because nothing has been
+        tried just outside the best design that passes."""
+        if len(self._goal.objectives) > 1 or not (self._is_real.any() and len(self._passed)):
+            return
+        outside, searched = self._open(margin=2), self._goal.losses(self._run.others_columns)
+        codes = np.vstack([self._tried.codes[outside], self._run.others])
+        losses = np.vstack([self._losses(outside), searched])
+        best = self._tried.codes[self._passed[self._losses(self._passed).argmin()]]
+        is_alike = ((codes == best) | self._is_real).all(axis=1)
+        if len(rows := np.flatnonzero(is_alike & self._would_gain(losses, 2))):
+            boldest = codes[rows[losses[rows].argmin()]]
+            self._try(self._space.canonical(best + _OUTWARDS[:, None] * (boldest - best)))
+            self._close_in()
 
     def _is_only_a_tip(self, undecided: Integers) -> bool:
         """Whether these would add little to a long front in a continuum."""

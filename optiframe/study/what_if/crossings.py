@@ -98,7 +98,8 @@ def breaking(scaled: Scaled, moving: Collection[str], steps: Iterable[float]) ->
 def beating(
     scaled: Scaled, rivals: int, moving: Collection[str], steps: Iterable[float]
 ) -> Crossing | None:
-    """Once some rivals are seen to beat it, only those are followed back."""
+    """Once some rivals are seen to beat it, only those are followed back. Just short of where they
+    do, all are looked at again, as one may have won and then broken a limit."""
     among, is_bound = np.arange(rivals), False
 
     def margin(factor: float) -> float:
@@ -116,7 +117,10 @@ def beating(
             is_bound = _is_simulated(goal, columns)
         return float(margins.max())
 
-    factor = _first(margin, steps)
-    return (
-        None if factor is None else Crossing(factor=factor, rival=int(among[0]), is_bound=is_bound)
-    )
+    found = None
+    while factor := _first(margin, steps):
+        found = Crossing(factor=factor, rival=int(among[0]), is_bound=is_bound)
+        if abs(place := math.log(factor)) <= 2 * _PRECISION:
+            break
+        among, steps = np.arange(rivals), [math.exp(place - math.copysign(2 * _PRECISION, place))]
+    return found

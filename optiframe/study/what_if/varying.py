@@ -29,7 +29,6 @@ from optiframe.study.what_if.scaled_values import ScaledValues, Unknown
 
 SHARE, LEAST_SECONDS = 0.2, 1.0  # of the study's time
 _FACTOR, _TO_BREAK, _TO_BE_BEATEN = 3.0, 100.0, 10.0
-_MOST_TRIED = 24
 _LEAST_RIVALS, _MOST_RIVALS = 4, 200
 _USUAL_RESERVES = 12  # designs that are confirmed beside the front
 
@@ -91,7 +90,7 @@ class _Varying:
     def vary(self, data: Sequence[Datum]) -> None:
         found = self.found
         found.unvaried = [each.label for each in data if not each.place]
-        for datum in [each for each in data if each.place][:_MOST_TRIED]:
+        for datum in (each for each in data if each.place):
             # Half the time is kept for the crossings.
             is_enough = sum(not each.variation.is_idle for each in self.tried) >= 3
             if is_enough and self._allowance.left < self._allowance.seconds / 2:
@@ -149,7 +148,7 @@ class _Varying:
         data = data_of_rivals(self._study, self._values.rivals)
         data = [each for each in data if each.place not in places]
         found.known_of_rivals = len(data)
-        for datum in data[:_MOST_TRIED]:
+        for datum in data:
             each = Variation(label=datum.label, place=list(datum.place))
             with suppress(Unknown):
                 self._seek_rivals(each, datum)

@@ -35,6 +35,8 @@ def test_a_model_with_only_a_seed_is_repeated_until_its_limit_is_met():
         "budget": 300,
     }
     found = [optiframe.run(study | {"seeds": [seed]}).front["x"][0] for seed in range(8)]
+    # Here the first values leave nothing undecided between 2.9 and 3.35.
+    found.append(optiframe.run(study | {"seeds": [16], "optimisers": "annealing"}).front["x"][0])
     assert min(found) >= 3 and max(found) < 3.09
 
 

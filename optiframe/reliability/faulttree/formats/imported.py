@@ -55,6 +55,8 @@ class EventTrees:
     places: dict[str, Fault] = field(default_factory=dict)
     nodes: Definitions = field(default_factory=Definitions)
     houses: set[str] = field(default_factory=set)
+    #: For an event, its stand-ins where a path has set a parameter that it reads.
+    variants: dict[str, set[str]] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
 
 

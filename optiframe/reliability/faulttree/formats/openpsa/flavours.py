@@ -62,6 +62,7 @@ class StandIns:
                 if (laws := self._trees.inlined(entry, inliner)) != usual:
                     for name, _, event in self._trees.events(entry, laws):
                         found[name] = self._event(name, tuple(laws), event, entry.element)
+                        self._found.variants.setdefault(name, set()).add(found[name])
         return self._changes.get(key, {})
 
     def _event(self, name: str, laws: tuple[Element, ...], event: Varying, place: Element) -> str:
