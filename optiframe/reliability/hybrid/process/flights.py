@@ -6,6 +6,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.reliability.hybrid.process.calls import act, ask
+from optiframe.reliability.hybrid.process.crossings import advance
 from optiframe.reliability.hybrid.process.integrator import (
     ACTION,
     CONDITION,
@@ -23,7 +24,6 @@ from optiframe.reliability.hybrid.process.integrator import (
     TIME,
     Compiled,
     Work,
-    advance,
     copy,
     derive,
     interpolate,

@@ -9,6 +9,7 @@ import numpy as np
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.hybrid.process import flights
 from optiframe.reliability.hybrid.process.calls import ask
+from optiframe.reliability.hybrid.process.crossings import advance, locate
 from optiframe.reliability.hybrid.process.integrator import (
     FLOWING,
     HAZARD,
@@ -17,11 +18,9 @@ from optiframe.reliability.hybrid.process.integrator import (
     TIME,
     Compiled,
     Work,
-    advance,
     copy,
     derive,
     interpolate,
-    locate,
     note_states,
     read,
     value_at,

@@ -7,6 +7,7 @@ import numpy as np
 
 from optiframe.core.arrays import Floats
 from optiframe.reliability.hybrid.process.calls import ask
+from optiframe.reliability.hybrid.process.crossings import advance
 from optiframe.reliability.hybrid.process.flights import (
     DEMAND,
     GOING_ON,
@@ -24,7 +25,6 @@ from optiframe.reliability.hybrid.process.integrator import (
     TIME,
     Compiled,
     Work,
-    advance,
     dense_slope,
     derive,
     interpolate,
