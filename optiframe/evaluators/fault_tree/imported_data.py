@@ -11,7 +11,8 @@ import numpy as np
 
 from optiframe.core.prose import listed
 from optiframe.evaluators.bases.explaining import datum_of
-from optiframe.inputs.sections.failure_data import Datum
+from optiframe.inputs.sections.failure_data import Datum, parameter
+from optiframe.inputs.sections.source import Source
 from optiframe.reliability.faulttree.formats.imported import (
     EventTrees,
     Factor,
@@ -59,6 +60,16 @@ def imported_data(nodes: Definitions, trees: EventTrees) -> list[Datum]:
         place = *each.place, *(name for name in variants if name in ceilings)
         found.append(each._replace(place=place, most=most))
     return found
+
+
+def imported_parameters(source: Source, found: Imported) -> list[Datum]:
+    """The problem's parameters that Galileo's or Storm's events read."""
+    readers = defaultdict(list)
+    for event, varying in found.varying.items():
+        for name in varying.names:
+            readers[name].append(event)
+    data = (parameter(source, name) for name in readers if name not in found.uncertain)
+    return [each._replace(parts=tuple(readers[each.label])) for each in data if each]
 
 
 def _of_events(nodes: Definitions) -> list[Datum]:

@@ -27,7 +27,11 @@ from optiframe.evaluators.fault_tree.branches import ways_to_fail
 from optiframe.evaluators.fault_tree.checks import checked_remarks, faults_in
 from optiframe.evaluators.fault_tree.compiled import CompiledTree
 from optiframe.evaluators.fault_tree.family import Family
-from optiframe.evaluators.fault_tree.imported_data import event_tree_data, imported_data
+from optiframe.evaluators.fault_tree.imported_data import (
+    event_tree_data,
+    imported_data,
+    imported_parameters,
+)
 from optiframe.evaluators.fault_tree.importing import declared_by_imports, imported
 from optiframe.evaluators.fault_tree.live import Inputs
 from optiframe.evaluators.fault_tree.repair_checks import ANY_TOP
@@ -76,6 +80,7 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         if has_sequences:
             found.nodes.update(found.event_trees.nodes)
         self._imported = found.nodes.copy()
+        self._imported_parameters = imported_parameters(source, found)
         self._family = family = Family(file, found, inputs)
         self._event_trees = trees = found.event_trees if has_sequences else EventTrees()
         self._sequences = Sequences(family, trees, family.redefined)
@@ -231,7 +236,9 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
         others += [
             e for e in imported_data(self._imported, trees) if not replaced.issuperset(e.parts)
         ]
-        return [*written_data(self._source, design), *others]
+        written = written_data(self._source, design)
+        places = {each.place for each in written}
+        return [*written, *(e for e in self._imported_parameters if e.place not in places), *others]
 
     def write(self, design: Mapping[str, Any], path: Path) -> None:
         if self._sequences.metrics:

@@ -31,8 +31,9 @@ _SHARES = ("probability", "beta", "beta_detected", "pdep")
 COMMON, REPAIR = "#common", "#repair"
 _ABOUT = {"beta": COMMON, "beta_detected": COMMON, "repair_time": REPAIR, "mttr": REPAIR}
 _PASSED_OVER = (PARAMETERS, "uncertain", "variables", "formulas", "units", "descriptions")
-_OF_FAILURES = {"rate", "lambda", "mtbf", "mttf", "mttr", "failure", "fail", "pfd"}
-_OF_SHARES = {"p", "prob", "probability", "pfd"}
+_OF_FAILURES = {"rate", "lambda", "lam", "mtbf", "mttf", "mttr", "failure", "fail", "frequency"}
+_OF_SHARES = {"p", "prob", "probability", "pfd", "beta"}
+_OF_MONEY = {"cost", "price", "discount", "interest"}
 _NODES = ("events", "gates")
 _RENAMED = "scaled_input"
 
@@ -68,10 +69,12 @@ def parameter(source: Source, name: str) -> Datum | None:
 
 
 def named_like_failure_data(source: Source) -> list[Datum]:
-    """For a model that does not say what its parameters are."""
+    """For parameters whose use is not known, as in a function or a formula."""
     words = {name: set(re.findall("[a-z]+", name.lower())) for name in source.parameters}
     names = [
-        n for n, own in words.items() if own & (_OF_FAILURES | _OF_SHARES) and "cost" not in own
+        name
+        for name, own in words.items()
+        if (own & (_OF_FAILURES | _OF_SHARES) or own >= {"repair", "time"}) and not own & _OF_MONEY
     ]
     return [each for name in names if (each := parameter(source, name))]
 

@@ -121,8 +121,8 @@ class WhatIfFindings:
         which = (
             "those that the study names"
             if found.are_named
-            else "failure rates and probabilities, beta factors and repair times, and parameters "
-            "that stand for them or are named like them"
+            else "failure rates and probabilities, any beta factors and repair times that are not "
+            "imported, and parameters that stand for these or are named like them"
         )
         text = (
             f"The inputs are {which}; other numbers stay as given. Of {found.known:,} such, "

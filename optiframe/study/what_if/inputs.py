@@ -21,6 +21,13 @@ def data_of_recommended(study: Study, published: Published) -> list[Datum]:
     if not isinstance(problem, HasFailureData):
         return named_like_failure_data(model.source)
     data = problem.failure_data(own)
+    # What a formula reads, such as a demand rate, often multiplies the whole risk.
+    places, read = {each.place for each in data}, model.source.named_in_formulas
+    data += [
+        each._replace(share=1.0)
+        for each in named_like_failure_data(model.source)
+        if each.label in read and each.place not in places
+    ]
     if isinstance(problem, Explained):
         return problem.explainer.ranked(data, own, published.seed)
     return data

@@ -241,3 +241,32 @@ def test_an_imported_event_is_scaled_on_a_path_that_sets_its_parameter(write):
 def test_an_uncertain_mtbf_is_scaled_as_a_rate():
     (found,) = what_if(limited(one_part({"mtbf": [9999, 10001]})))["variations"]
     assert found["values"]["unreliability"][1] == close(3e-4, 1e-3)
+
+
+def labels(study):
+    return {each["label"] for each in what_if(study)["variations"]}
+
+
+def test_failure_data_that_only_a_formula_reads_are_inputs():
+    parameters = {"demand_rate": 0.1, "p_ignition": 0.1, "discount_rate": 0.05}
+    formulas = {"loss": "demand_rate * p_ignition * unreliability / discount_rate"}
+    problem = one_part({"rate": 0.01}, parameters=parameters)
+    found = labels({"problem": problem, "formulas": formulas, "minimise": "loss"})
+    assert found == {"demand_rate", "p_ignition", "failure rate of pump"}
+
+
+def test_a_parameter_of_an_imported_tree_is_an_input(write):
+    path = write("a.dft", "param x;\ntoplevel t;\nt and a b;\na lambda=x;\nb lambda=x;")
+    problem = {"kind": "fault_tree", "import": str(path), "mission_time": 1}
+    study = {"problem": problem | {"parameters": {"x": 0.01}}, "minimise": "unreliability"}
+    first = what_if(study)["variations"][0]
+    assert first["label"] == "x"
+    assert first["values"]["unreliability"][1] == close(math.expm1(-0.03) ** 2)
+
+
+def test_a_function_has_its_beta_and_repair_time_varied():
+    def model(beta, repair_time, load):
+        return {"risk": beta * repair_time * load}
+
+    problem = {"function": model, "parameters": {"beta": 0.1, "repair_time": 2, "load": 1}}
+    assert labels({"problem": problem, "minimise": "risk"}) == {"beta", "repair_time"}
