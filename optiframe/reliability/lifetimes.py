@@ -113,7 +113,9 @@ def _from_hazard(hazard: float) -> tuple[float, float]:
 def hazard_of(failed: Floats, sound: Floats) -> Floats:
     """The cumulative hazard, from whichever of two complementary probabilities has more digits."""
     with np.errstate(divide="ignore"):
-        return np.where(failed < 0.5, -np.log1p(-failed), -np.log(sound))
+        return np.where(
+            failed < 0.5, -np.log1p(-np.minimum(failed, 1)), -np.log(np.maximum(sound, 0))
+        )
 
 
 @dataclass(frozen=True)

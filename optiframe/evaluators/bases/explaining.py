@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -13,10 +14,9 @@ from optiframe.drawings.shapes import Drawing
 from optiframe.evaluators.bases.repair_metrics import Nature
 from optiframe.inputs.sections.failure_data import COMMON, REPAIR, Datum
 from optiframe.reliability.faulttree.analysis import nodes, ways_of_failing
-from optiframe.reliability.faulttree.analysis.under_repair import quantity_of
 from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
 from optiframe.reliability.faulttree.model.tree import FaultTree
-from optiframe.reliability.faulttree.repair.quantities import MEAN
+from optiframe.reliability.faulttree.repair.quantities import FINAL, MEAN
 from optiframe.reliability.faulttree.solver import Settings, Solution, Unsolvable
 from optiframe.reliability.lifetimes import Lifetime
 from optiframe.reliability.numerics.limits import TooLarge
@@ -68,7 +68,10 @@ class Explainer:
                 with suppress(ValueError, Unsolvable, TooLarge):
                     tree, settings = self._tree(design), self._settings(seed, final=True)
                     if self._nature.is_repaired:
-                        found[top] = ways_of_failing.under_repair(tree, top, time, settings)
+                        quantity = self._quantity(tree, top)
+                        found[top] = ways_of_failing.under_repair(
+                            tree, top, time, settings, quantity
+                        )
                         continue
                     found[top] = ways_of_failing.without_repair(
                         tree, top, time, settings, self._watched
@@ -76,17 +79,26 @@ class Explainer:
             self._last = key, found
         return self._last[1]
 
+    def _quantity(self, tree: FaultTree, top: str | None) -> str:
+        """Under repair. An event tree's sequence, and some events, are known only at the end."""
+        is_sequence = top is not None and top not in self._nature.tops
+        is_final = not all(each.lifetime.is_permanent for each in tree.events.values())
+        return FINAL if is_final or (is_sequence and self._nature.time < math.inf) else MEAN
+
     def probabilities(
-        self, tree: FaultTree, names: Sequence[str], seed: int
+        self, tree: FaultTree, names: Sequence[str], seed: int, top: str | None = None
     ) -> dict[str, Solution]:
-        solve = nodes.under_repair if self._nature.is_repaired else nodes.without_repair
+        """Of nodes under that `top`."""
+        time, settings = self._nature.time, self._settings(seed, final=True)
         with suppress(ValueError, Unsolvable):
-            return solve(tree, names, self._nature.time, self._settings(seed, final=True))
+            if self._nature.is_repaired:
+                return nodes.under_repair(tree, names, time, settings, self._quantity(tree, top))
+            return nodes.without_repair(tree, names, time, settings)
         return {}
 
-    def meaning(self, tree: FaultTree) -> str:
+    def meaning(self, tree: FaultTree, top: str | None = None) -> str:
         """Of those probabilities."""
-        if self._nature.is_repaired and quantity_of(tree) == MEAN:
+        if self._nature.is_repaired and self._quantity(tree, top) == MEAN:
             return "the mean unavailability"
         return "the probability of being failed" + " at the mission's end" * bool(self._nature.time)
 

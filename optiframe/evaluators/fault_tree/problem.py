@@ -219,12 +219,13 @@ class FaultTreeProblem(TreeProblem, DeclaringInputs):
     def drawings(self, design: Mapping[str, Any], baseline: Any, seed: int) -> list[Drawing]:
         tree, explainer = self.tree(design), self.explainer
         tops = explainer.tops or self._sequences.gates_of(None)
-        solve, meaning = partial(explainer.probabilities, tree, seed=seed), explainer.meaning(tree)
         sheets = max(_MOST_SHEETS // (len(tops) or 1), 1)
         found: list[Drawing] = []
         for top, name in tops.items():
             is_sequence = top not in self.risks.nature.tops
-            own = meaning + ", before any frequency or factor of the sequence" * is_sequence
+            solve = partial(explainer.probabilities, tree, seed=seed, top=top)
+            own = explainer.meaning(tree, top)
+            own += ", before any frequency or factor of the sequence" * is_sequence
             first, *rest = tree_drawings(tree, top or tree.top, baseline, solve, own, sheets)
             found += [replace(first, title=f"Fault tree of {name or tree.top}"), *rest]
         return found

@@ -183,7 +183,7 @@ class Findings:
             )
         elif not self.points.any():
             why = (
-                "No other design evaluated is better in any "
+                "No other feasible design evaluated is better in any "
                 "objective, so there is nothing to trade."
             )
         elif has_knee(scores):

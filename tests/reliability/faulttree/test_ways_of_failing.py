@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+from statistics import fmean
 
 import pytest
 
@@ -153,3 +154,56 @@ def test_criticality_importance_averages_a_product_with_a_crew_too():
     events = {name: {"rate": 1, "repair_time": 1} for name in "ab"}
     found = analysed(events, {"top": {"pand": ["a", "b"]}}, mission_time="long_run")
     assert found.importance["a"]["criticality_importance"] == close(0.5 * 0.5 / 0.125)
+
+
+def pair_with_a_common_cause(write, law):
+    return write(
+        "pair.xml",
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="pair"><and><event name="a"/>'
+        '<event name="b"/></and></define-gate><define-CCF-group name="g" model="beta-factor">'
+        '<members><basic-event name="a"/><basic-event name="b"/></members>'
+        f'<distribution>{law}</distribution><factor><float value="0.1"/></factor>'
+        "</define-CCF-group></define-fault-tree></opsa-mef>",
+    )
+
+
+def test_a_share_of_a_tested_law_is_one_event(write):
+    numbers = "".join(f'<float value="{each}"/>' for each in (0.4, 0.25, 0.25))
+    path = pair_with_a_common_cause(
+        write, f"<periodic-test>{numbers}<system-mission-time/></periodic-test>"
+    )
+    found = analysed({}, {}, **{"import": str(path)})
+    down = [-math.expm1(-0.1 * (step + 0.5) / 2000) for step in range(2000)]
+    common, own = fmean(0.1 * q for q in down), fmean((0.9 * q) ** 2 for q in down)
+    risk = fmean(1 - (1 - 0.1 * q) * (1 - (0.9 * q) ** 2) for q in down)
+    assert found.cut_sets["single_points"] == ["[a b]"]
+    assert listed(found) == close({"[a b]": common, "[a] [b]": own}, 1e-6)
+    assert set(found.importance) == {"[a b]", "[a]", "[b]"}
+    measures = [found.importance["[a b]"][key] for key in ("birnbaum", "raw", "rrw")]
+    assert measures == close([1 - own, 1 / risk, risk / own], 1e-6)
+
+
+def test_a_share_of_a_law_under_a_dynamic_gate_is_one_event(write):
+    law = '<exponential><float value="1"/><system-mission-time/></exponential>'
+    gates = {"top": {"pand": ["c", "pair"]}}
+    keys = {"import": str(pair_with_a_common_cause(write, law)), "top": "top"}
+    found = analysed({"c": {"probability": 0.5}}, gates, **keys)
+    down = -math.expm1(-1)
+    assert listed(found) == close({"[a b] c": 0.05 * down, "[a] [b] c": 0.5 * (0.9 * down) ** 2})
+    assert found.importance["[a b]"]["birnbaum"] == close(0.5 * (1 - (0.9 * down) ** 2))
+    assert found.importance["[a b]"]["raw"] == close(0.5 / found.metrics["unreliability"].value)
+
+
+def test_a_sequence_under_repair_is_explained_at_the_time_of_its_value(write):
+    numbers = "".join(f'<float value="{each}"/>' for each in (0.1, 2, 2))
+    path = write(
+        "a.xml",
+        '<opsa-mef><define-initiating-event name="i" event-tree="t"/><define-event-tree name="t">'
+        '<define-sequence name="s"/><initial-state><collect-formula><event name="a"/></collect-formula>'
+        '<sequence name="s"/></initial-state></define-event-tree><model-data><define-basic-event name="a">'
+        f"<periodic-test>{numbers}<system-mission-time/></periodic-test></define-basic-event></model-data></opsa-mef>",
+    )
+    problem = {"kind": "fault_tree", "import": str(path), "mission_time": 1}
+    found = optiframe.evaluate({"problem": problem, "minimise": "i.s"}, analyse=True)
+    (table,) = (each for each in found.analysis if "likeliest" in each.title)
+    assert [found.metrics["i.s"].value, table.rows[0][2]] == close([-math.expm1(-0.1)] * 2)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from optiframe.core.metrics import EXACT
-from optiframe.reliability.faulttree.analysis.under_repair import quantity_of
 from optiframe.reliability.faulttree.exact.plan import Plan
 from optiframe.reliability.faulttree.gates.lowering import lower
 from optiframe.reliability.faulttree.model.tree import FaultTree
@@ -48,11 +47,11 @@ def without_repair(
 
 
 def under_repair(
-    tree: FaultTree, names: Sequence[str], time: float, settings: Settings
+    tree: FaultTree, names: Sequence[str], time: float, settings: Settings, quantity: str
 ) -> dict[str, Solution]:
     """Their unavailabilities. Few are simulated. Raises ValueError."""
     settings = replace(settings, method="auto", effort=settings.effort.rougher)
-    solver, quantity = UnderRepair(tree, names, time, settings), quantity_of(tree)
+    solver = UnderRepair(tree, names, time, settings)
     found, work = {}, 0
     for name in names:
         if work < _MOST_WORK:

@@ -16,7 +16,6 @@ from optiframe.reliability.faulttree.analysis.worths import Worths, measure_of, 
 from optiframe.reliability.faulttree.gates.graph import PAND, PAND_EXCLUSIVE
 from optiframe.reliability.faulttree.model.definitions import with_coins_apart
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree
-from optiframe.reliability.faulttree.repair import quantities as q
 from optiframe.reliability.faulttree.repair.chains import NEGLIGIBLE
 from optiframe.reliability.faulttree.repair.exact import constant
 from optiframe.reliability.faulttree.repair.profiles import Profile, combined, many_statistics
@@ -39,14 +38,15 @@ _BOTH = Diagram(
 
 
 class Repaired:
-    """Its `quantity` is the mean, unless some event is known at the mission's end alone. Methods
-    raise ValueError."""
+    """Its `quantity` is the mean, or that at the mission's end. Methods raise ValueError."""
 
-    def __init__(self, tree: FaultTree, top: str, time: float, settings: Settings) -> None:
+    def __init__(
+        self, tree: FaultTree, top: str, time: float, settings: Settings, quantity: str
+    ) -> None:
         self.tree, self._top, self._time = with_coins_apart(tree, tree.events), top, time
         self._settings = replace(settings, method="auto", effort=settings.effort.rougher)
         self._solver = self._solver_of(self.tree, top)
-        self.quantity = quantity_of(tree)
+        self.quantity = quantity
         self.risk = self._solved(self._solver, top)
         self._alone = cache(self._alone_afresh)
 
@@ -177,10 +177,6 @@ class Repaired:
             for name, pair in zip(own, values.reshape(-1, 2).tolist(), strict=True)
             if not np.isnan(pair).any()
         }
-
-
-def quantity_of(tree: FaultTree) -> str:
-    return q.MEAN if all(each.lifetime.is_permanent for each in tree.events.values()) else q.FINAL
 
 
 def _may_start_failed(event: Event) -> bool:

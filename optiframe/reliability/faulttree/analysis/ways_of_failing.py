@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from optiframe.reliability.faulttree.analysis.birnbaum import Measure
 from optiframe.reliability.faulttree.analysis.cut_sets import CutSets, cut_sets
 from optiframe.reliability.faulttree.analysis.failure_criticality import failure_criticality
+from optiframe.reliability.faulttree.analysis.shares import Shares
 from optiframe.reliability.faulttree.analysis.under_repair import Repaired
 from optiframe.reliability.faulttree.analysis.worths import Worths, worths
 from optiframe.reliability.faulttree.model import relevance
@@ -42,9 +43,11 @@ def without_repair(
     gate has one only if some node is watched."""
     simulates = watched is not None and (bool(watched) or not _is_timeless(tree))
     whole, node = seen_from(tree, top), top or tree.top
-    sets = _cut_sets(tree, node, time, lambda n: tree.events[n].lifetime.probabilities(time)[0])
+    shares = Shares(tree)
+    events = shares.tree.events
+    sets = _cut_sets(shares.tree, node, time, lambda n: events[n].lifetime.probabilities(time)[0])
     indices = failure_criticality(whole, time, settings) if simulates else {}
-    ranked = sorted(_ranked(tree, node, sets), key=lambda name: -indices.get(name, (0.0,))[0])
+    ranked = sorted(_ranked(shares, node, sets), key=lambda name: -indices.get(name, (0.0,))[0])
     plan, most = plan_for(whole, time, replace(settings, method="auto")), _MOST_SIMULATED
     if not isinstance(plan, str) and all(each.is_lone_standby for each in plan.simulated):
         most = max(_MOST_STATES // max((each.states for each in plan.chains), default=1), most)
@@ -57,7 +60,8 @@ def without_repair(
         for name, each in found.items():
             if each.raw:
                 indices[name] = tree.events[name].lifetime.probabilities(0)[0] * each.raw[0], 0.0
-    return WaysOfFailing(whole, FIRST, sets, found, indices)
+    indices = {name: each for name, each in indices.items() if name not in shares.halves}
+    return WaysOfFailing(seen_from(shares.tree, top), FIRST, sets, shares.worths(found), indices)
 
 
 def _is_timeless(tree: FaultTree) -> bool:
@@ -67,16 +71,21 @@ def _is_timeless(tree: FaultTree) -> bool:
 
 
 def under_repair(
-    tree: FaultTree, top: str | None, time: float, settings: Settings
+    tree: FaultTree, top: str | None, time: float, settings: Settings, quantity: str
 ) -> WaysOfFailing:
     """Raises ValueError."""
     node = top or tree.top
-    repaired = Repaired(tree, node, time, settings)
-    tree = repaired.tree
-    sets = _cut_sets(tree, node, time, repaired.alone, repaired.jointly)
-    return WaysOfFailing(
-        tree, repaired.quantity, sets, repaired.worths(_ranked(tree, node, sets)), {}
+    repaired = Repaired(tree, node, time, settings, quantity)
+    shares = Shares(repaired.tree)
+    sets = _cut_sets(
+        shares.tree,
+        node,
+        time,
+        lambda name: shares.probability([name], lambda lives: repaired.alone(lives[0])),
+        lambda names: shares.probability(names, repaired.jointly),
     )
+    found = shares.worths(repaired.worths(_ranked(shares, node, sets)))
+    return WaysOfFailing(shares.tree, quantity, sets, found, {})
 
 
 def _cut_sets(
@@ -91,10 +100,12 @@ def _cut_sets(
     return None
 
 
-def _ranked(tree: FaultTree, top: str, sets: CutSets | None) -> list[str]:
-    """The events that bear on it, with those of the likeliest cut sets first."""
+def _ranked(shares: Shares, top: str, sets: CutSets | None) -> list[str]:
+    """The solvers' events that bear on it, with those of the likeliest cut sets first."""
+    tree = shares.tree
     weights: Counter[str] = Counter()
     for events, probability in sets.likeliest if sets else ():
         weights.update({tree.modes.get(name, (name,))[0]: probability for name in events})
     names = relevance.relevant(replace(tree, top=top))
-    return sorted((name for name in names if name in tree.events), key=lambda name: -weights[name])
+    ranked = sorted((n for n in names if n in tree.events), key=lambda name: -weights[name])
+    return [shares.life_of(name) for name in ranked]

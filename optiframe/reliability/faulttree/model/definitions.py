@@ -68,6 +68,10 @@ def seen_from(tree: FaultTree, top: str | None) -> FaultTree:
     return FaultTree(name, {**tree.events, **events}, {**tree.gates, **gates})
 
 
+def halves_of(name: str) -> tuple[str, str]:
+    return f"{name} (at the start)", f"{name} (later)"
+
+
 def with_coins_apart(tree: FaultTree, names: Iterable[str]) -> FaultTree:
     """Each of those events that is partly a coin becomes a gate over the coin and the rest."""
     pending = [name for name in names if name in tree.events and tree.events[name].lifetime.split()]
@@ -76,7 +80,7 @@ def with_coins_apart(tree: FaultTree, names: Iterable[str]) -> FaultTree:
     events, gates = dict(tree.events), dict(tree.gates)
     for name in pending:
         if split := events[name].lifetime.split():
-            coin, later = f"{name} (at the start)", f"{name} (later)"
+            coin, later = halves_of(name)
             events[coin] = Event(split.coin)
             events[later] = events.pop(name)._replace(lifetime=split.later)
             gates[name] = Gate(split.gate, (coin, later))

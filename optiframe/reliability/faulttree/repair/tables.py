@@ -200,7 +200,9 @@ def typical_unavailability(element: Element, time: float) -> float:
 def typical_rate(element: Element, time: float) -> float:
     if (erlang := element.lifetime.as_erlang) and (erlang.phases == 1 or time == math.inf):
         return erlang.rate / erlang.phases
+    if not element.lifetime.ages:
+        return 0.0
     ages = min(time, element.upkeep.replace_at or math.inf, 1e30) * 0.5 ** np.arange(200)
-    hazards = element.lifetime.cumulative_hazard(ages) * element.lifetime.ages
+    hazards = element.lifetime.cumulative_hazard(ages)
     within = int(np.argmax(hazards <= 1))
     return float(hazards[within] / ages[within])
