@@ -333,7 +333,7 @@ class Findings:
             return prefix + (
                 "Nothing: it is on the front."
                 if (np.abs(gaps) <= slack).all(axis=1).any()
-                else "Nothing on the front."
+                else "No design on the front beats it."
             )
         examples = []
         for row in dict.fromkeys(

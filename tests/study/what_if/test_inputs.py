@@ -270,3 +270,19 @@ def test_a_function_has_its_beta_and_repair_time_varied():
 
     problem = {"function": model, "parameters": {"beta": 0.1, "repair_time": 2, "load": 1}}
     assert labels({"problem": problem, "minimise": "risk"}) == {"beta", "repair_time"}
+
+
+@pytest.mark.parametrize("under", ["or", "pand"])
+def test_a_part_that_may_fail_to_start_has_only_its_rate_scaled(write, under):
+    numbers = "".join(f'<float value="{each}"/>' for each in (0.01, 0.8, 0))
+    path = write(
+        "a.xml",
+        '<opsa-mef><model-data><define-basic-event name="diesel">'
+        f"<GLM>{numbers}<system-mission-time/></GLM></define-basic-event></model-data></opsa-mef>",
+    )
+    problem = one_part({"probability": float(under == "pand")}, top="top")
+    problem |= {"import": str(path), "gates": {"top": {under: ["pump", "diesel"]}}}
+    every = what_if({"problem": problem, "minimise": "unreliability"})["variations"]
+    (found,) = (each for each in every if "diesel" in each["label"])
+    expected = [1 - 0.99 * math.exp(-0.8 * factor) for factor in (1 / 3, 3)]
+    assert found["values"]["unreliability"] == close(expected, 0.03 if under == "pand" else 1e-9)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -104,13 +104,19 @@ def _closed_form(expression: Expression) -> Lifetime | None:
 @dataclass(frozen=True)
 class Formula(Lifetime):
     """Any expression, read as the probability of being failed at each time. With `at_start`, it
-    is what remains once that probability of being failed at time 0 is set apart."""
+    is what remains once that probability of being failed at time 0 is set apart. Its hazard is
+    multiplied by `haste`."""
 
     expression: Expression
     at_start: float = 0.0
+    haste: float = 1.0
 
     def probabilities(self, time: float) -> tuple[float, float]:
-        failed = max(self.expression.probability(time) - self.at_start, 0) / (1 - self.at_start)
+        failed = self.expression.probability(time)
+        if self.haste != 1 and (first := self.expression.probability(0)) < failed < 1:
+            hazard = -math.log1p(-(failed - first) / (1 - first))
+            failed = first - (1 - first) * math.expm1(-self.haste * hazard)
+        failed = max(failed - self.at_start, 0) / (1 - self.at_start)
         return failed, 1 - failed
 
     def cumulative_hazard(self, ages: Floats) -> Floats:
@@ -151,8 +157,13 @@ class Formula(Lifetime):
         at_start = 0.0 if self.at_start or not self.is_permanent else self.probabilities(0)[0]
         if not at_start:
             return None
-        later = Formula(self.expression, at_start) if at_start < 1 else Erlang(0.0)
+        later = replace(self, at_start=at_start) if at_start < 1 else Erlang(0.0)
         return Split("or", Fixed(at_start), later)
 
     def thinned(self, share: float) -> Lifetime:
         return self.scaled(share)
+
+    def hastened(self, factor: float) -> Lifetime:
+        if not self.is_permanent:
+            raise ValueError("a formula that falls has no one failure rate")
+        return replace(self, haste=self.haste * factor)
