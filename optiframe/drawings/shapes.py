@@ -114,6 +114,7 @@ def probability_text(found: Solution | None) -> str:
         return ""
     if found.method == UPPER_BOUND:
         return f"< {1.05 * found.value:.2g}"  # so that rounding leaves it a bound
-    value = f"1 − {1 - found.value:.2g}" if 0.999 < found.value < 1 else f"{found.value:.3g}"
+    is_near_one = 0.999 < found.value < 1 - 1e-14  # any nearer is rounding
+    value = f"1 − {1 - found.value:.2g}" if is_near_one else f"{found.value:.3g}"
     error = f" ± {found.standard_error:.1g}" if found.standard_error else ""
     return value + error + " (!)" * bool(found.warning)

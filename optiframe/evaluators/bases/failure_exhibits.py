@@ -34,14 +34,24 @@ def in_words(found: WaysOfFailing) -> str:
         return "Its cut sets are too tangled to be counted."
     if sets.needs_no_failure:
         return "It holds even when nothing has failed."
-    if not (names := sets.single_points):
-        return "There is no single point of failure." if sets.counts else "Nothing can fail it."
-    return (
-        f"There {'is' if len(names) == 1 else 'are'} {counted(len(names), 'single point')} of "
-        f"failure: {listed(names, most=_MOST_NAMED)}."
-        + " A common cause counts as one."
-        * any(_is_common(name) for name in names)
-    )
+    if not sets.counts:
+        return "Nothing can fail it."
+    names, when = sets.single_points, " while all is new" * bool(sets.kept_spares)
+    text = f"There is no single point of failure{when}."
+    if names:
+        text = (
+            f"There {'is' if len(names) == 1 else 'are'} {counted(len(names), 'single point')} of "
+            f"failure{when}: {listed(names, most=_MOST_NAMED)}."
+        )
+    if any(map(_is_common, names)):
+        text += " A common cause counts as one."
+    if sets.kept_spares:
+        text += (
+            f" But a gate keeps a shared spare ({listed(sets.kept_spares, most=_MOST_NAMED)}) even "
+            "once its own unit is repaired. The other gates then go without it, and fewer failures "
+            "at one time are enough."
+        )
+    return text
 
 
 def _is_common(name: str) -> bool:
@@ -85,6 +95,10 @@ def _cut_set_tables(found: WaysOfFailing) -> list[Table]:
         else f"The {what} that all of them are failed, and that as a share of the top's. Cut sets "
         "overlap, so the shares may add up to more than 1."
     )
+    if sets.ignores_order and not sets.is_nominal:
+        meaning += " It counts every order, even one that does not fail the top."
+    if sets.kept_spares:
+        meaning += " Time that is lost because another gate kept a spare is in none of them."
     order = ", ignoring order" * sets.ignores_order
     return [
         Table(f"Minimal cut sets{order}", ["order", "cut sets"], counts, caption),

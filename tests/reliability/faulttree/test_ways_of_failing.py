@@ -1,6 +1,8 @@
 import json
 import math
+import random
 import shutil
+from itertools import combinations
 from statistics import fmean
 
 import pytest
@@ -87,6 +89,43 @@ def test_a_single_point_is_one_that_the_dynamic_gates_allow():
     for kind, expected in {"pand": ["power"], "pand_exclusive": []}.items():
         sets = analysed(events, gates | {"top": {kind: ["left", "right"]}}).cut_sets
         assert sets["single_points"] == expected and sets["ignores_order"]
+
+
+def test_a_restriction_does_not_stop_a_trigger():
+    events = {name: {"rate": 1} for name in "abc"}
+    gates = {"top": {"or": ["a", "b"]}, "m": {"mutex": ["a", "b"]}, "f": {"fdep": ["c", "a", "b"]}}
+    assert analysed(events, gates).cut_sets["single_points"] == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_whatever_fails_a_restricted_tree_holds_a_cut_set(seed):
+    rng = random.Random(seed)
+    gates = {"g": {rng.choice(["and", "or", "pand"]): rng.sample("abcd", 2)}}
+    gates["top"] = {rng.choice(["and", "or"]): ["g", *rng.sample("abcd", 2)]}
+    gates["trigger"] = {"fdep": rng.sample("abcd", rng.randint(2, 3))}
+    gates["rule"] = {rng.choice(["mutex", "seq"]): rng.sample("abcdg", 2)}
+    problem = {"kind": "fault_tree", "mission_time": 1, "top": "top", "gates": gates}
+    found = analysed({name: {"rate": 1} for name in "abcd"}, gates, top="top").cut_sets
+    for failing in (set(each) for size in range(1, 5) for each in combinations("abcd", size)):
+        events = {name: {"rate": int(name in failing)} for name in "abcd"}
+        if unreliability(problem | {"events": events}).value:
+            assert any(failing >= set(each["events"]) for each in found["likeliest"])
+            assert len(failing) > 1 or failing <= set(found["single_points"])
+
+
+def test_a_shared_spare_that_is_kept_after_a_repair_is_named():
+    events = {name: {"rate": 1} for name in "abx"}
+    gates = {"top": {"or": ["l", "r"]}, "l": {"spare": ["a", "x"]}, "r": {"spare": ["b", "x"]}}
+    never, repaired = (
+        next(
+            each.caption
+            for each in analysed(events, gates, **keys).analysis
+            if each.title.startswith("Minimal")
+        )
+        for keys in ({}, {"repair_time": 0.01})
+    )
+    assert "no single point of failure." in never
+    assert "while all is new. But a gate keeps a shared spare (x)" in repaired
 
 
 def test_one_event_cannot_fail_in_two_modes():

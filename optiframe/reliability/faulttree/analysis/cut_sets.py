@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -37,7 +38,8 @@ class CutSet(NamedTuple):
 class CutSets:
     """`counts` start at order 1. Where it `is_nominal`, a cut set's probability is only the product
     of its events' own, and `whole` is the sum of those products. Otherwise it is the probability
-    that they are all failed, and `whole` is the top's. A top that `needs_no_failure` has none."""
+    that they are all failed, and `whole` is the top's. A top that `needs_no_failure` has none.
+    `kept_spares` are shared ones that a gate goes on using once its own unit is repaired."""
 
     counts: list[int]
     likeliest: list[CutSet]
@@ -47,6 +49,7 @@ class CutSets:
     ignores_order: bool
     has_negations: bool
     needs_no_failure: bool
+    kept_spares: list[str]
 
 
 def cut_sets(
@@ -104,7 +107,13 @@ def cut_sets(
         ignores_order,
         has_negations,
         needs_no_failure=bool(empty),
+        kept_spares=_shared_spares(tree, bearing) if jointly else [],
     )
+
+
+def _shared_spares(tree: FaultTree, bearing: Sequence[str]) -> list[str]:
+    users = Counter(unit for name in bearing if name in tree.spares for unit in tree.inputs(name))
+    return [unit for unit, count in users.items() if count > 1]
 
 
 def _fails_alone(tree: FaultTree, name: str) -> bool:

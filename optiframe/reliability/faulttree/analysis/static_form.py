@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise, permutations, product
+from itertools import permutations, product
 
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.tree import (
@@ -122,17 +122,38 @@ class _Unordering:
     def _at_most_one(self, inputs: Sequence[str]) -> str:
         return self._gate("not", [self._gate("at_least", inputs, 2)])
 
+    def _own_leaves(self, name: str) -> list[str]:
+        """Of an event, or of one of its modes."""
+        tree = self._tree
+        event = tree.modes[name][0] if name in tree.modes else name
+        shares = {f"{event}.{mode}": share for mode, share in tree.events[event].modes}
+        if self._used.isdisjoint(shares):
+            shares = {event: 1.0}
+        own = [name] if name in shares else shares
+        return [self._leaf(each, shares[each] * self._probability(event)) for each in own]
+
+    def _surely(self, name: str) -> str:
+        """Its failure in every order and with no trigger. A restriction rules out only those: it
+        stops what a trigger would strike, but not the trigger."""
+        tree, done = self._tree, dict[str, str]()
+        for node in tree.below([name]):
+            if node not in tree.gates:
+                done[node] = self._gate("or", self._own_leaves(node))
+                continue
+            kind, _, value = tree.gates[node]
+            inputs = [done[each] for each in tree.inputs(node)]
+            is_sure = kind in MONOTONE or kind == "spare"
+            kind = kind if kind in MONOTONE else "and"
+            done[node] = self._gate(kind, inputs, value) if is_sure else _NEVER
+        return done[name]
+
     def _node(self, name: str, done: dict[str, str], rivals: _Rivals) -> str:
         """A restriction's node holds where it is obeyed."""
         tree = self._tree
         if name not in tree.gates:
             event = tree.modes[name][0] if name in tree.modes else name
-            shares = {f"{event}.{mode}": share for mode, share in tree.events[event].modes}
-            if self._used.isdisjoint(shares):
-                shares = {event: 1.0}
-            own = [name] if name in shares else shares
-            leaves = [self._leaf(each, shares[each] * self._probability(event)) for each in own]
-            return self._gate("or", [*leaves, *(done[n] for n in self._triggered.get(event, ()))])
+            triggers = [done[each] for each in self._triggered.get(event, ())]
+            return self._gate("or", [*self._own_leaves(name), *triggers])
         kind, _, value = tree.gates[name]
         inputs = [done[each] for each in tree.inputs(name)]
         match kind:
@@ -143,9 +164,10 @@ class _Unordering:
             case "spare":
                 return self._spare([*rivals[name], name], done)
             case "mutex":
-                return self._at_most_one(inputs)
+                return self._at_most_one([self._surely(each) for each in tree.inputs(name)])
             case "seq":
-                steps = ([before, self._gate("not", [after])] for before, after in pairwise(inputs))
+                sound = [self._gate("not", [self._surely(each)]) for each in tree.inputs(name)[1:]]
+                steps = zip(inputs, sound, strict=False)
                 return self._gate("and", [self._gate("or", each) for each in steps])
         if kind in DEPENDENCIES:
             return inputs[0]
