@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 import textwrap
@@ -6,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import ROOT
+
+gc.set_threshold(50_000)  # as the command line does
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -8,10 +8,11 @@ import inspect
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from optiframe.reliability.numerics.compiling import listeners
 
@@ -28,9 +29,24 @@ class _Telling(event.Listener):
 event.register("numba:compile", _Telling())
 
 
+class _CalledByKernels(CPUDispatcher):
+    """It is compiled with no way in from Python, so such a call would crash the interpreter."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError(f"only a kernel can call {self.py_func.__name__}; make it a `lean_entry`")
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. This is read at each start, and expressions hold no imports."""
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield child
+            yield from _statements(child)
+
+
 def _imported_names(source: bytes, module: list[str]) -> Iterator[list[str]]:
     """Every dotted name that the source's imports could mean as a module."""
-    for node in ast.walk(ast.parse(source)):
+    for node in _statements(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (each.name.split(".") for each in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -64,25 +80,37 @@ def _sources_stamp(file: Path, module: str) -> str:
     return hashlib.sha256(b"".join(sorted(hashes.values()))).hexdigest()
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _kept_on_disk(function: Callable[..., Any], **options: Any) -> Any:
+    try:
+        compiled = numba.njit(function, cache=True, **options)
+        # Numba looks only at the kernel's own file, though it builds in the kernels and
+        # constants of others.
+        index = compiled._cache._cache_file
+        stamp = _sources_stamp(Path(inspect.getfile(function)), function.__module__)
+        index._source_stamp = index._source_stamp, stamp
+    except (RuntimeError, OSError, AttributeError):
+        # With no folder to write to, or no way to stamp, each process compiles for itself.
+        return numba.njit(function, **options)
+    return compiled
+
+
+def _compiler(*, is_inner: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    # The wrappers by which Python and C call a kernel are a sixth of the time to compile it.
+    options |= {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True}
+
     def compile_later(function: Callable[..., Any]) -> Any:
-        try:
-            compiled = numba.njit(function, cache=True, **options)
-            # Numba looks only at the kernel's own file, though it builds in the kernels and
-            # constants of others.
-            index = compiled._cache._cache_file
-            stamp = _sources_stamp(Path(inspect.getfile(function)), function.__module__)
-            index._source_stamp = index._source_stamp, stamp
-        except (RuntimeError, OSError, AttributeError):
-            # With no folder to write to, or no way to stamp, each process compiles for itself.
-            return numba.njit(function, **options)
+        compiled = _kept_on_disk(function, nogil=True, error_model="numpy", **options)
+        if is_inner and isinstance(compiled, CPUDispatcher):
+            compiled.__class__ = _CalledByKernels
         return compiled
 
     return compile_later
 
 
-kernel = _compiler(nogil=True, error_model="numpy")
+kernel = _compiler()
 #: For kernels that allocate nothing. Without reference counts, passing arrays is many times faster.
-lean_kernel = _compiler(nogil=True, error_model="numpy", _nrt=False, forceinline=True)
-#: The same, for a long one: it is called, where a `lean_kernel` is copied into each caller.
-lean_subroutine = _compiler(nogil=True, error_model="numpy", _nrt=False)
+lean_entry = _compiler(_nrt=False)
+#: The same, for one that only kernels call.
+lean_subroutine = _compiler(is_inner=True, _nrt=False)
+#: A short one of those, which is copied into each caller.
+lean_kernel = _compiler(is_inner=True, _nrt=False, forceinline=True)

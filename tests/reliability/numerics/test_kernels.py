@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from optiframe.reliability.numerics import random_streams
 from tests.support import ROOT
 
 KERNEL = "from optiframe.reliability.numerics.kernels import kernel\n"
@@ -39,3 +40,8 @@ def test_a_kernel_is_rebuilt_when_a_source_that_it_uses_changes(
     assert run() == "4 compiled"
     write(file, SOURCES[file].replace(old, new))
     assert run() == printed
+
+
+def test_python_is_refused_a_kernel_that_only_kernels_can_call():
+    with pytest.raises(TypeError, match="only a kernel can call scramble"):
+        random_streams.scramble(1)

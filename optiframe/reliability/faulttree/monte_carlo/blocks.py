@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from optiframe.core.arrays import Array
 from optiframe.reliability.faulttree.gates import graph as g
 from optiframe.reliability.faulttree.gates.graph import Graph
-from optiframe.reliability.numerics.kernels import lean_kernel
+from optiframe.reliability.numerics.kernels import lean_entry, lean_kernel
 
 BLOCK = 256  # trials; a gate's block stays in the processor's nearest cache
 _NEVER = np.float32(np.inf)
@@ -62,7 +62,7 @@ class BlockProgram:
         return results
 
 
-@lean_kernel
+@lean_entry
 def _run(
     kinds: Array,
     values: Array,

@@ -24,7 +24,7 @@ from optiframe.reliability.faulttree.repair.instants import (
     Grid,
     common_period,
 )
-from optiframe.reliability.numerics.kernels import kernel, lean_subroutine
+from optiframe.reliability.numerics.kernels import kernel, lean_entry, lean_subroutine
 from optiframe.reliability.numerics.limits import TooLarge
 
 DOWN, UP, FAILING = range(3)
@@ -286,7 +286,7 @@ def _crest(values: Floats, best: int) -> float:
     return float(top)
 
 
-@lean_subroutine
+@lean_entry
 def _statistics(edges: Floats, values: Floats, is_periodic: bool, found: Floats) -> None:
     horizon, peak, roughness = edges[-1], 0.0, 0.0
     for curve in range(3):
