@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optiframe.core.metrics import UPPER_BOUND
 from optiframe.drawings.palette import INK, VERMILION
-from optiframe.reliability.faulttree.solver import Solution
+
+if TYPE_CHECKING:  # which would load the solvers
+    from optiframe.reliability.faulttree.solver import Solution
 
 SIZE, LINE = 11.0, 13.0  # of text
 #: How a box looks where it differs from the baseline. The heavier line shows without colour.

@@ -204,3 +204,12 @@ def test_result_types_are_exported_and_the_import_stays_light():
     assert isinstance(found.metrics["cost"], optiframe.Value)
     code = "import optiframe, sys; sys.exit('numpy' in sys.modules or 'pydantic' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_study_of_a_python_model_does_not_load_the_compiler(write, tmp_path):
+    write("model.py", "def evaluate(x):\n    return {'cost': x}")
+    problem = {"kind": "python", "function": "model.py:evaluate"}
+    study = {"problem": problem | {"variables": {"x": {"real": [0, 1]}}}, "minimise": "cost"}
+    study |= {"optimisers": "random", "budget": 5}
+    code = f"import optiframe, sys; optiframe.run({study}); sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

@@ -1,16 +1,14 @@
-"""What a review may ask of a built-in problem about one design, besides its exhibits."""
+"""How a design's tree can fail, and which of its failure data matter most."""
 
 from __future__ import annotations
 
 import math
 import re
-from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from optiframe.drawings.shapes import Drawing
 from optiframe.evaluators.bases.repair_metrics import Nature
 from optiframe.inputs.sections.failure_data import COMMON, REPAIR, Datum
 from optiframe.reliability.faulttree.analysis import nodes, ways_of_failing
@@ -23,24 +21,6 @@ from optiframe.reliability.numerics.limits import TooLarge
 
 Design = Mapping[str, Any]
 _UNKNOWN_SHARE = 0.02  # of the risk, for a number that names no event
-
-
-class HasFailureData(ABC):
-    @abstractmethod
-    def failure_data(self, design: Design) -> list[Datum]:
-        """All that the design may depend on."""
-
-
-class Explained(HasFailureData):
-    explainer: Explainer
-
-    @abstractmethod
-    def sketch(self, design: Design) -> Any:
-        """What `drawings` needs to know of a baseline."""
-
-    @abstractmethod
-    def drawings(self, design: Design, baseline: Any, seed: int) -> list[Drawing]:
-        """With what differs from the sketch of any `baseline` marked."""
 
 
 class Explainer:

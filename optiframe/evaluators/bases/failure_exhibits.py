@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optiframe.core.exhibits import Axis, Exhibit, Figure, Series, Table
 from optiframe.core.prose import counted, listed
-from optiframe.reliability.faulttree.analysis.birnbaum import Measure
-from optiframe.reliability.faulttree.analysis.cut_sets import CutSets
-from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
-from optiframe.reliability.faulttree.analysis.worths import Worths
 from optiframe.reliability.faulttree.repair.quantities import FIRST, MEAN
+
+if TYPE_CHECKING:  # which would load the solvers
+    from optiframe.reliability.faulttree.analysis.birnbaum import Measure
+    from optiframe.reliability.faulttree.analysis.cut_sets import CutSets
+    from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
 
 INDEX = "failure criticality index"
 _HEADINGS = (INDEX, "Birnbaum", "criticality importance", "Fussell-Vesely", "RAW", "RRW")
@@ -131,7 +132,7 @@ def _importance(found: WaysOfFailing, watched: Sequence[str]) -> list[Exhibit]:
             if name in tree.modes
             else "event"
         )
-        measures = (indices.get(name), *worths.get(name, [None] * len(Worths._fields)))
+        measures = (indices.get(name), *worths.get(name, [None] * len(_HEADINGS[1:])))
         rows.append([name, kind, *(cell for each in measures for cell in _cells(each))])
     columns = [
         "node",

@@ -22,7 +22,8 @@ from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases import tree_exhibits
 from optiframe.evaluators.bases.assembly import Assembly
-from optiframe.evaluators.bases.explaining import Explained, Explainer
+from optiframe.evaluators.bases.explained import Explained
+from optiframe.evaluators.bases.explaining import Explainer
 from optiframe.evaluators.bases.failure_exhibits import by_index, failure_exhibits, titled
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
 from optiframe.evaluators.bases.rows import seed_of

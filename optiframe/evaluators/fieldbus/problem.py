@@ -10,7 +10,7 @@ from optiframe.core.exhibits import Exhibit, Table
 from optiframe.core.metrics import Estimate, Measurements, Metric
 from optiframe.core.problem import Context, Problem
 from optiframe.core.space import Designs, Space
-from optiframe.evaluators.bases.explaining import HasFailureData
+from optiframe.evaluators.bases.explained import HasFailureData
 from optiframe.evaluators.fieldbus.allowed_states import allowed_states, paths
 from optiframe.evaluators.fieldbus.automata import STANDARD
 from optiframe.evaluators.fieldbus.drawing import topology_figure

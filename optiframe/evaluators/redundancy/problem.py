@@ -23,7 +23,8 @@ from optiframe.core.variables import Choice, Variable
 from optiframe.drawings.block_diagrams import Block
 from optiframe.drawings.shapes import Drawing, probability_text
 from optiframe.evaluators.bases.assembly import Assembly, Piece
-from optiframe.evaluators.bases.explaining import Explained, Explainer, datum_of
+from optiframe.evaluators.bases.explained import Explained
+from optiframe.evaluators.bases.explaining import Explainer, datum_of
 from optiframe.evaluators.bases.failure_exhibits import failure_exhibits
 from optiframe.evaluators.bases.repair_metrics import RiskMetrics, nature_of
 from optiframe.evaluators.redundancy import upkeep

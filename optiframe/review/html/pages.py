@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -29,23 +30,28 @@ class Page:
         return name
 
     def render(self, template: str, **values: Any) -> str:
-        environment = Environment(
-            loader=PackageLoader("optiframe.review.html"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.filters |= {
-            "cell": lambda value: cell_text(value, 4),
-            "joined": with_errors_joined,
-            "script_json": _script_json,
-            "svg": lambda drawing: Markup(svg.inline(drawing)),
-        }
-        environment.tests["figure"] = lambda value: isinstance(value, Figure)
-        environment.tests["drawing"] = lambda value: isinstance(value, Drawing)
-        environment.globals |= {"page": self, "plotly": _plotly_script}
-        return environment.get_template(template).render(**values)
+        return _templates().get_template(template).render(page=self, **values)
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("optiframe.review.html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "cell": lambda value: cell_text(value, 4),
+        "joined": with_errors_joined,
+        "script_json": _script_json,
+        "svg": lambda drawing: Markup(svg.inline(drawing)),
+    }
+    environment.tests["figure"] = lambda value: isinstance(value, Figure)
+    environment.tests["drawing"] = lambda value: isinstance(value, Drawing)
+    environment.globals["plotly"] = _plotly_script
+    return environment
 
 
 def _script_json(value: Any) -> Markup:
@@ -53,6 +59,7 @@ def _script_json(value: Any) -> Markup:
     return Markup(text.replace("<", "\\u003c"))  # so that no text can end the script element
 
 
+@cache
 def _plotly_script() -> Markup:
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin

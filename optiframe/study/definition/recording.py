@@ -8,7 +8,8 @@ import json
 import math
 import os
 import platform
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -246,12 +247,13 @@ def _descriptions(study: Study) -> dict[str, str]:
     return own | model.file.descriptions | study.file.descriptions
 
 
-def _versions() -> Iterator[tuple[str, str]]:
+@cache
+def _versions() -> tuple[tuple[str, str], ...]:
+    found = {}
     for name in _LIBRARIES:
-        try:
-            yield name, metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return tuple(found.items())
 
 
 def _resolved(study: Study, earlier_optimisers: dict[str, dict[str, Any]]) -> StudyRecord:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,13 +20,15 @@ from optiframe.core.space import Designs
 from optiframe.core.statistics import Statistic
 from optiframe.core.variables import label
 from optiframe.drawings.shapes import Drawing
-from optiframe.evaluators.bases.explaining import Explained
-from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
+from optiframe.evaluators.bases.explained import Explained
 from optiframe.store.estimates import Reading
 from optiframe.study.derived.wrappers import problem_for
 from optiframe.study.evaluator import Evaluator
 from optiframe.study.uncertainty.sampling import Samples
 from optiframe.study.uncertainty.summaries import estimates_of
+
+if TYPE_CHECKING:  # which would load the solvers
+    from optiframe.reliability.faulttree.analysis.ways_of_failing import WaysOfFailing
 
 _MOST_LISTED = 6
 _MOST_SAMPLES = 1024

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from optiframe.core.arrays import Floats
 from optiframe.core.space import Designs
-from optiframe.evaluators.bases.explaining import Explained, HasFailureData
+from optiframe.evaluators.bases.explained import Explained, HasFailureData
 from optiframe.inputs.sections.failure_data import Datum, named_like_failure_data, parameter
 from optiframe.study.definition.resolving import Study
 from optiframe.study.derived.wrappers import problem_for

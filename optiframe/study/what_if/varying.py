@@ -13,7 +13,7 @@ import numpy as np
 from optiframe.core.arrays import Floats
 from optiframe.core.exhibits import to_plain
 from optiframe.core.space import Designs
-from optiframe.evaluators.bases.explaining import HasFailureData
+from optiframe.evaluators.bases.explained import HasFailureData
 from optiframe.inputs.sections.failure_data import PARAMETERS, Datum
 from optiframe.store.estimates import Estimates
 from optiframe.store.manifest import RunRecord
