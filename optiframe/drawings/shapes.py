@@ -96,7 +96,7 @@ def wrapped(text: str, room: float, most: int, size: float = SIZE) -> list[str]:
     >>> wrapped("emergency_diesel_generator", 110, 2), wrapped("emergency_diesel_generator", 84, 1)
     (['emergency_', 'diesel_generator'], ['emergency_…'])
     """
-    lines = [""]
+    lines, room = [""], room + 1e-6  # a room that was measured for the text holds it
     for word in re.findall(r"[^ _.,]*[ _.,]?", text[: 200 * most]):
         for piece in word if width_of(word, size) > room else [word]:
             if lines[-1] and width_of((lines[-1] + piece).rstrip(), size) > room:

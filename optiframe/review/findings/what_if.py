@@ -95,12 +95,17 @@ class WhatIfFindings:
             first += f"{which} that matters most is {_called(found.variations[0])}. "
         is_partial = found.followed + len(found.unvaried) < found.known
         doubt = "Not every input was followed up. " * (is_partial or self._has_unvaried_rivals)
+        others = (
+            "A design that was not compared may beat it sooner."
+            if found.rivals
+            else "It was compared with no other design, and one may beat it sooner."
+        )
         if not (crossings := [(each, own) for each in self._shown for own in each.crossings]):
             if not (found.followed and (found.rivals or self._has_limits)):
                 return first.strip()
             what = "held against the stored designs compared" if found.rivals else "met its limits"
             inputs = "one input" if found.followed == 1 else f"any one of {found.followed} inputs"
-            return f"{first}The design {what}, as {inputs} varied. {doubt}".strip()
+            return f"{first}The design {what}, as {inputs} varied. {doubt}{others}"
         first += doubt
         each, own = min(crossings, key=lambda pair: abs(math.log(pair[1].factor)))
         what = (
@@ -110,9 +115,10 @@ class WhatIfFindings:
         )
         if abs(math.log(own.factor)) < 1e-3:
             return f"{first}With the least error in {_called(each)}, {what}."
+        simulated = "Values are simulated, so less may do. " * own.is_bound
         return (
             f"{first}The least error found to change the answer is {factor_text(own.factor)} in "
-            f"{_called(each)}: {what}." + " Values are simulated, so less may do." * own.is_bound
+            f"{_called(each)}: {what}. {simulated}{others}"
         )
 
     @property
@@ -192,7 +198,12 @@ class WhatIfFindings:
     @property
     def _compared(self) -> str:
         found = self.found
-        which = f" that are no worse in {listed(found.fixed)} as given" if found.fixed else ""
+        objectives = {each.metric.name for each in self._findings.goal.objectives}
+        level = listed([name for name in found.fixed if name in objectives])
+        limited = listed([name for name in found.fixed if name not in objectives])
+        terms = [f"are no worse in {level}"] * bool(level)
+        terms += [f"meet the limits on {limited}"] * bool(limited)
+        which = f" that {' and '.join(terms)} as given" if terms else ""
         if not (found.eligible or found.rivals):
             return f"The study stored no other designs{which}. Another design may still beat it."
         if not any(each.beaten_within for each in self._shown):

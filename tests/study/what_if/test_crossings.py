@@ -183,3 +183,19 @@ def test_a_rival_may_win_and_then_break_a_limit():
     study = {"problem": problem | {"parameters": {"failure_rate": 1}}, "minimise": "loss"}
     (found,) = what_if(study | {"constraints": "trips <= 2.7"})["variations"]
     assert [each["factor"] for each in found["crossings"]] == close([1.2], 3e-4)
+
+
+def test_the_report_says_what_the_design_was_compared_with(write, tmp_path):
+    parts = write("parts.csv", "subsystem,type,rate,cost\na,X,1e-5,3\nb,X,1.05e-5,3")
+    problem = {"kind": "redundancy", "components": str(parts), "mission_time": 1000}
+    study = {"problem": problem | {"max_per_subsystem": 2}, "minimise": "unreliability"}
+    study |= {"constraints": ["cost <= 9", "unreliability <= 0.05"], "what_if": {"seconds": 600}}
+
+    def report(*optimisers):
+        optiframe.run(study | {"optimisers": [*optimisers]}, out=(out := tmp_path / optimisers[-1]))
+        return (out / "report.html").read_text()
+
+    assert "compared with no other design" in report("exact")
+    searched = report("exact", "nsga2")
+    assert "change the answer is × 1.05 in" in searched
+    assert "stored designs that meet the limits on cost as given" in searched
