@@ -58,8 +58,10 @@ def imported_data(nodes: Definitions, trees: EventTrees) -> list[Datum]:
         variants = sorted(v for name in each.parts for v in trees.variants.get(name, ()))
         most = min([each.most, *(ceilings[name] for name in variants if name in ceilings)])
         place = *each.place, *(name for name in variants if name in ceilings)
-        found.append(each._replace(place=place, most=most))
-    return found
+        label = each.label + " on every path" * (place != each.place)
+        found.append(each._replace(label=label, place=place, most=most))
+    coins = (name for name, gate in nodes.gates.items() if gate.kind == "pdep" and gate.value < 1)
+    return found + [Datum(f"probability of {name}", (), (name,)) for name in coins]
 
 
 def imported_parameters(source: Source, found: Imported) -> list[Datum]:

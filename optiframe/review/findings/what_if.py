@@ -201,9 +201,9 @@ class WhatIfFindings:
         objectives = {each.metric.name for each in self._findings.goal.objectives}
         level = listed([name for name in found.fixed if name in objectives])
         limited = listed([name for name in found.fixed if name not in objectives])
-        terms = [f"are no worse in {level}"] * bool(level)
-        terms += [f"meet the limits on {limited}"] * bool(limited)
-        which = f" that {' and '.join(terms)} as given" if terms else ""
+        terms = [f"no worse in {level}"] * bool(level)
+        terms += [f"within the limits on {limited}"] * bool(limited)
+        which = f" {' and '.join(terms)} as given" if terms else ""
         if not (found.eligible or found.rivals):
             return f"The study stored no other designs{which}. Another design may still beat it."
         if not any(each.beaten_within for each in self._shown):

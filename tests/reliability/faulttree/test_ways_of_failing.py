@@ -128,6 +128,18 @@ def test_a_shared_spare_that_is_kept_after_a_repair_is_named():
     assert "while all is new. But a gate keeps a shared spare (x)" in repaired
 
 
+@pytest.mark.parametrize("dormancy", [0, 1])
+def test_a_unit_whose_trigger_is_failed_takes_its_crew_only_if_it_ages(dormancy):
+    events = {name: {"rate": 1} for name in "abct"}
+    events["a"]["dormancy"] = dormancy
+    gates = {"top": {"or": ["s", "c"]}, "s": {"spare": ["a", "b"]}, "f": {"fdep": ["t", "a"]}}
+    keys = {"repair_time": 1, "crews": {"shop": {"size": 1, "repairs": ["a", "c"]}}}
+    found = analysed(events, gates, mission_time="long_run", **keys)
+    c_is_up = 2 / 5 if dormancy else 1 / 2  # one crew for two machines, or for one
+    risk = found.metrics["unavailability"].value
+    assert found.importance["t"]["raw"] * risk == close(1 - c_is_up / 2)
+
+
 def test_one_event_cannot_fail_in_two_modes():
     events = {"v": {"rate": 1, "modes": {"open": 0.25, "shut": 0.75}}, "b": {"probability": 0.5}}
     found = analysed(events, {"top": {"at_least": 2, "of": ["v.open", "v.shut", "b"]}})

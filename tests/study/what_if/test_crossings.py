@@ -198,4 +198,4 @@ def test_the_report_says_what_the_design_was_compared_with(write, tmp_path):
     assert "compared with no other design" in report("exact")
     searched = report("exact", "nsga2")
     assert "change the answer is × 1.05 in" in searched
-    assert "stored designs that meet the limits on cost as given" in searched
+    assert "stored designs within the limits on cost as given" in searched

@@ -235,7 +235,16 @@ def test_an_imported_event_is_scaled_on_a_path_that_sets_its_parameter(write):
     )
     found = what_if({"problem": {"kind": "fault_tree", "import": str(path)}, "minimise": "i.s"})
     highs = {each["label"]: each["values"]["i.s"][1] for each in found["variations"]}
-    assert highs["failure probability of crew"] == close(0.15)
+    assert highs["failure probability of crew on every path"] == close(0.15)
+
+
+def test_an_imported_pdep_is_named_as_not_varied(write):
+    text = "toplevel t; t and a b; d pdep=0.3 a b; a lambda=0.1; b lambda=0.1;"
+    path = write("t.dft", text.replace("; ", ";\n"))
+    problem = {"kind": "fault_tree", "import": str(path), "mission_time": 1}
+    assert what_if({"problem": problem, "minimise": "unreliability"})["unvaried"] == [
+        "probability of d"
+    ]
 
 
 def test_an_uncertain_mtbf_is_scaled_as_a_rate():

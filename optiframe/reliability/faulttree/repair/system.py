@@ -83,6 +83,23 @@ class System:
         gates = (node for node, kind in enumerate(self.formula.kinds) if kind == g.SPARE)
         return {node: self.elements_below([node]) for node in gates}
 
+    def choosing(self, units: Iterable[int]) -> list[int]:
+        """The spare gates that decide whether those are in use. A unit that is failed for good
+        hides its elements from its gate, yet they may still take a crew."""
+
+        def users(wanted: Iterable[int]) -> list[int]:
+            return [gate for unit in wanted for gate in self._users[unit]]
+
+        return postorder(users(units), lambda gate: users(self.waking.get(gate, ())))
+
+    @cached_property
+    def _users(self) -> dict[int, list[int]]:
+        found = defaultdict(list)
+        for gate in self.spares:
+            for unit in self.formula.inputs[gate]:
+                found[unit].append(gate)
+        return found
+
     @cached_property
     def teams(self) -> list[tuple[int, ...]]:
         """For each element, all those whose course can change its own, through spares and crews."""
@@ -91,7 +108,10 @@ class System:
             if (crew := element.upkeep.crew) and 0 < element.repair_time < math.inf:
                 shared[crew.name, crew.size].append(index)
             if element.units:
-                shared[f"waking {index}"] = [index, *self.elements_below(element.units)]
+                shared[f"waking {index}"] = [
+                    index,
+                    *self.elements_below(self.choosing(element.units)),
+                ]
         mates = defaultdict(list)
         for key, members in shared.items():
             if not (isinstance(key, tuple) and len(members) <= key[1]):

@@ -136,6 +136,7 @@ def tables_of(
     members = sorted(members, key=lambda e: crew.rank if (crew := elements[e].upkeep.crew) else 0)
     place = {each: index for index, each in enumerate(members)}
     spares = [gate for gate, under in system.spares.items() if under and under[0] in place]
+    spares += system.choosing(unit for each in members for unit in elements[each].units)
     nodes = system.below([*([] if top is None else [top]), *spares])
     number = {node: index for index, node in enumerate(nodes)}
     slots, values, width = [], [], len(members)
