@@ -105,6 +105,10 @@ class Lifetime(ABC):
         """With that many times its rate, or its probability. Raises ValueError."""
         return self.thinned(factor)
 
+    def likelier_at_start(self, factor: float) -> Lifetime:
+        """Of one that ages: with that many times any probability of being failed at time 0."""
+        return self
+
 
 def _from_hazard(hazard: float) -> tuple[float, float]:
     return -math.expm1(-hazard), math.exp(-hazard)
@@ -261,6 +265,9 @@ class Scaled(Lifetime):
 
     def hastened(self, factor: float) -> Lifetime:
         return Scaled(self.share, self.whole.hastened(factor))
+
+    def likelier_at_start(self, factor: float) -> Lifetime:
+        return Scaled(self.share, self.whole.likelier_at_start(factor))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,17 +26,20 @@ from optiframe.reliability.faulttree.model.tree import Event
 from optiframe.reliability.lifetimes import Fixed
 from optiframe.reliability.numerics.traversal import postorder
 
-_EVENTS, _INITIATOR = "import", "initiating event"
+_EVENTS, _STARTS, _INITIATOR = "import", "imported at the start", "initiating event"
 
 
 def scale_imported(found: Imported, key: str, names: Sequence[str], factor: float) -> None:
     """At the place of one of these data."""
     trees = found.event_trees
-    for name in names if key == _EVENTS else ():
+    scale = _hastened if key == _EVENTS else _likelier_at_start
+    for name in names if key in (_EVENTS, _STARTS) else ():
         events = found.nodes.events if name in found.nodes.events else trees.nodes.events
-        events[name] = _hastened(events[name], factor)
+        events[name] = scale(events[name], factor)
         if varying := found.varying.get(name):
-            found.varying[name] = Varying(varying.names, partial(_hastened_at, varying, factor))
+            found.varying[name] = Varying(
+                varying.names, partial(_scaled_at, scale, varying, factor)
+            )
     further = Factor((), lambda *_: np.array(factor), is_timed=False)
     for sequence, ways in trees.ways.items() if key == _INITIATOR else ():
         if sequence.partition(".")[0] in names:
@@ -46,15 +50,29 @@ def _hastened(event: Any, factor: float) -> Event:
     return event._replace(lifetime=event.lifetime.hastened(factor))
 
 
-def _hastened_at(varying: Varying, factor: float, values: Numbers) -> Event:
-    return _hastened(varying.at(values), factor)
+def _likelier_at_start(event: Any, factor: float) -> Event:
+    if upkeep := event.upkeep:
+        upkeep = replace(upkeep, failed_at_start=min(upkeep.failed_at_start * factor, 1.0))
+    return event._replace(lifetime=event.lifetime.likelier_at_start(factor), upkeep=upkeep)
+
+
+def _scaled_at(
+    scale: Callable[[Any, float], Event], varying: Varying, factor: float, values: Numbers
+) -> Event:
+    return scale(varying.at(values), factor)
 
 
 def imported_data(nodes: Definitions, trees: EventTrees) -> list[Datum]:
     """An event is scaled on every path, whatever that does to its parameters."""
     own = _of_events(nodes)
-    ceilings, found = {each.place[1]: each.most for each in own}, []
+    own += [start for each in own for start in _at_the_start(each, nodes)]
+    flawed = (n for n, event in nodes.events.items() if event.upkeep and event.upkeep.flaws)
+    found = [Datum(f"the flaws in the tests of {name}", (), (name,)) for name in flawed]
+    by_key: dict[str, dict[str, float]] = defaultdict(dict)
     for each in own:
+        by_key[each.place[0]][each.place[1]] = each.most
+    for each in own:
+        ceilings = by_key[each.place[0]]
         variants = sorted(v for name in each.parts for v in trees.variants.get(name, ()))
         most = min([each.most, *(ceilings[name] for name in variants if name in ceilings)])
         place = *each.place, *(name for name in variants if name in ceilings)
@@ -62,6 +80,20 @@ def imported_data(nodes: Definitions, trees: EventTrees) -> list[Datum]:
         found.append(each._replace(label=label, place=place, most=most))
     coins = (name for name, gate in nodes.gates.items() if gate.kind == "pdep" and gate.value < 1)
     return found + [Datum(f"probability of {name}", (), (name,)) for name in coins]
+
+
+def _at_the_start(rate: Datum, nodes: Definitions) -> list[Datum]:
+    """A law in time may also have a probability of failure on demand."""
+    events = [nodes.events[name] for name in rate.parts]
+    chances = [
+        (each.upkeep and each.upkeep.failed_at_start) or each.lifetime.probabilities(0)[0]
+        for each in events
+        if each.lifetime.ages
+    ]
+    if not any(chances):
+        return []
+    label = rate.label.replace("failure rate", "probability at the start", 1)
+    return [Datum(label, (_STARTS, *rate.place[1:]), rate.parts, 1 / max(chances))]
 
 
 def imported_parameters(source: Source, found: Imported) -> list[Datum]:

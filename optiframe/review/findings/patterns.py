@@ -21,7 +21,9 @@ def distinct_values(stored: Stored, name: str) -> list[Any]:
 def _unused(variable: VariableRecord, texts: set[str]) -> list[str]:
     if variable.kind in ("mix", "ordered"):
         texts = {member for text in texts for member in members(text)}
-    return [each for each in variable.options if each not in texts]
+    # An option such as "sensor+camera" uses each of those, and any selection of them.
+    used = [set(text.split("+")) for text in texts]
+    return [each for each in variable.options if not any({*each.split("+")} <= u for u in used)]
 
 
 def _nearly_one(values: list[Any]) -> str:
@@ -65,6 +67,4 @@ def patterns(stored: Stored) -> list[str]:
     ]
     found = [f"Every design on the front has {listed(choices, most=_MOST_NAMED)}."] * bool(shared)
     found += [f"No design on the front uses {'; '.join(parts)}."] * bool(parts)
-    return found or [
-        "No choice is shared by every design on the front, and no option is left unused."
-    ]
+    return found or ["No choice is shared by every design on the front."]

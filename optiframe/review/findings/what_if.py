@@ -202,6 +202,8 @@ class WhatIfFindings:
         level = listed([name for name in found.fixed if name in objectives])
         limited = listed([name for name in found.fixed if name not in objectives])
         terms = [f"no worse in {level}"] * bool(level)
+        if objectives <= {*found.fixed}:  # then a tie can never come to win
+            terms = [f"better in {level}"] if len(objectives) == 1 else [*terms, "better in one"]
         terms += [f"within the limits on {limited}"] * bool(limited)
         which = f" {' and '.join(terms)} as given" if terms else ""
         if not (found.eligible or found.rivals):

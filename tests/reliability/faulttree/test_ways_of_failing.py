@@ -97,13 +97,21 @@ def test_a_restriction_does_not_stop_a_trigger():
     assert analysed(events, gates).cut_sets["single_points"] == ["a", "b", "c"]
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_whatever_fails_a_restricted_tree_holds_a_cut_set(seed):
+def test_a_negated_priority_gate_loses_no_cut_set():
+    gates = {"top": {"and": ["a", "b", "n"]}, "n": {"not": ["p"]}, "p": {"pand": ["a", "b"]}}
+    assert [*listed(analysed({name: {"rate": 1} for name in "ab"}, gates))] == ["a b"]
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_whatever_fails_a_restricted_or_negated_tree_holds_a_cut_set(seed):
     rng = random.Random(seed)
-    gates = {"g": {rng.choice(["and", "or", "pand"]): rng.sample("abcd", 2)}}
-    gates["top"] = {rng.choice(["and", "or"]): ["g", *rng.sample("abcd", 2)]}
+    gates = {"g": {rng.choice(["and", "or", "pand", "por", "spare"]): rng.sample("abcd", 2)}}
+    gates["h"] = {rng.choice(["or", "nand", "nor", "xor"]): ["g", rng.choice("abcd")]}
+    gates["top"] = {"and": ["h", "k"]} if seed % 3 else {"or": ["g", "k"]}
+    gates["k"] = {rng.choice(["and", "or"]): rng.sample("abcd", 2)}
     gates["trigger"] = {"fdep": rng.sample("abcd", rng.randint(2, 3))}
-    gates["rule"] = {rng.choice(["mutex", "seq"]): rng.sample("abcdg", 2)}
+    if seed % 3 < 2:
+        gates["rule"] = {rng.choice(["mutex", "seq"]): rng.sample("abcdg", 2)}
     problem = {"kind": "fault_tree", "mission_time": 1, "top": "top", "gates": gates}
     found = analysed({name: {"rate": 1} for name in "abcd"}, gates, top="top").cut_sets
     for failing in (set(each) for size in range(1, 5) for each in combinations("abcd", size)):

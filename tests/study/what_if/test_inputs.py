@@ -292,6 +292,23 @@ def test_a_part_that_may_fail_to_start_has_only_its_rate_scaled(write, under):
     problem = one_part({"probability": float(under == "pand")}, top="top")
     problem |= {"import": str(path), "gates": {"top": {under: ["pump", "diesel"]}}}
     every = what_if({"problem": problem, "minimise": "unreliability"})["variations"]
-    (found,) = (each for each in every if "diesel" in each["label"])
+    (found,) = (each for each in every if each["label"] == "failure rate of diesel")
     expected = [1 - 0.99 * math.exp(-0.8 * factor) for factor in (1 / 3, 3)]
     assert found["values"]["unreliability"] == close(expected, 0.03 if under == "pand" else 1e-9)
+
+
+@pytest.mark.parametrize("repair", [0, 0.1])
+def test_an_imported_failure_on_demand_is_an_input(write, repair):
+    numbers = "".join(f'<float value="{each}"/>' for each in (0.02, 1e-3, repair))
+    path = write(
+        "a.xml",
+        '<opsa-mef><define-fault-tree name="f"><define-gate name="t"><event name="a"/></define-gate>'
+        f'<define-basic-event name="a"><GLM>{numbers}<system-mission-time/></GLM>'
+        "</define-basic-event></define-fault-tree></opsa-mef>",
+    )
+    problem = {"kind": "fault_tree", "import": str(path), "mission_time": 5}
+    found = what_if({"problem": problem, "minimise": "final_unavailability"})
+    ends = {each["label"]: each["values"]["final_unavailability"] for each in found["variations"]}
+    steady, left = 1e-3 / (1e-3 + repair), math.exp(-5 * (1e-3 + repair))
+    truths = [steady + (0.02 * factor - steady) * left for factor in (1 / 3, 3)]
+    assert ends["probability at the start of a"] == close(truths)

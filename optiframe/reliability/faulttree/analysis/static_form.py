@@ -12,6 +12,7 @@ from optiframe.reliability.faulttree.model.tree import (
     DEPENDENCIES,
     MONOTONE,
     NEGATING,
+    PRIORITY,
     Event,
     FaultTree,
     Gate,
@@ -41,6 +42,13 @@ class _Unordering:
         self._used, self._triggered = set(self._names), relevance.dependencies_on(tree)
         self._events, self._gates = {_NEVER: Event(NEVER_FAILS)}, dict[str, Gate]()
         self._pools = self._pools_of([name for name in self._names if name in tree.spares])
+        self._limits = [
+            n for n in self._names if n in tree.rules and tree.rules[n].kind not in DEPENDENCIES
+        ]
+        kinds = {tree.gates[name].kind for name in self._names if name in tree.gates}
+        self._negates_order = bool(
+            self._limits or (kinds & NEGATING and kinds & {*PRIORITY, "spare"})
+        )
 
     def _pools_of(self, spares: list[str]) -> dict[str, list[str]]:
         """For each spare gate, all that it shares with, at any remove."""
@@ -99,18 +107,18 @@ class _Unordering:
         return own + self._triggered.get(tree.modes[name][0] if name in tree.modes else name, [])
 
     def whole(self) -> FaultTree:
-        tree = self._tree
-        limits = [
-            n for n in self._names if n in tree.rules and tree.rules[n].kind not in DEPENDENCIES
-        ]
+        tree, limits = self._tree, self._limits
         order = postorder([tree.top, *limits], self._needs)
         place = {name: index for index, name in enumerate(order)}
         loops = sum(place[each] >= place[name] for name in order for each in self._needs(name))
         tops = []
         for rivals in self._orders():
             done: dict[str, str] = defaultdict(lambda: _NEVER)
+            sure = defaultdict(lambda: _NEVER) if self._negates_order else done
             for name in order * (loops + 1):  # failures may spread round a loop of dependencies
-                done[name] = self._node(name, done, rivals)
+                done[name] = self._node(name, done, sure, rivals)
+                if sure is not done:
+                    sure[name] = self._surely(name, done, sure)
             tops.append(self._gate("and", [done[name] for name in (tree.top, *limits)]))
         modes = defaultdict(list)
         for name in self._events.keys() & tree.modes.keys():
@@ -132,22 +140,45 @@ class _Unordering:
         own = [name] if name in shares else shares
         return [self._leaf(each, shares[each] * self._probability(event)) for each in own]
 
-    def _surely(self, name: str) -> str:
-        """Its failure in every order and with no trigger. A restriction rules out only those: it
-        stops what a trigger would strike, but not the trigger."""
-        tree, done = self._tree, dict[str, str]()
-        for node in tree.below([name]):
-            if node not in tree.gates:
-                done[node] = self._gate("or", self._own_leaves(node))
-                continue
-            kind, _, value = tree.gates[node]
-            inputs = [done[each] for each in tree.inputs(node)]
-            is_sure = kind in MONOTONE or kind == "spare"
-            kind = kind if kind in MONOTONE else "and"
-            done[node] = self._gate(kind, inputs, value) if is_sure else _NEVER
-        return done[name]
+    def _surely(self, name: str, done: dict[str, str], sure: dict[str, str]) -> str:
+        """Its failure in every order, where `done` is that in some order. A restriction or a NOT
+        rules out only these. A restriction may stop what a trigger strikes, but not the trigger."""
+        tree = self._tree
+        if name not in tree.gates:
+            event = tree.modes[name][0] if name in tree.modes else name
+            triggers = () if self._limits else self._triggered.get(event, ())
+            return self._gate("or", [*self._own_leaves(name), *(sure[each] for each in triggers)])
+        kind, _, value = tree.gates[name]
+        inputs = [sure[each] for each in tree.inputs(name)]
+        if kind in NEGATING:
+            return self._negating(kind, inputs, [done[each] for each in tree.inputs(name)])
+        if kind in DEPENDENCIES:
+            coin = [self._leaf(name, value)] if kind == "pdep" else []
+            return self._gate("and", [inputs[0], *coin])
+        if kind in ("por", "por_exclusive"):
+            others = self._gate("nor", [done[each] for each in tree.inputs(name)[1:]])
+            return self._gate("and", [inputs[0], others])
+        if kind == "spare":
+            return self._gate("and", inputs)
+        return self._gate(kind, inputs, value) if kind in MONOTONE else _NEVER
 
-    def _node(self, name: str, done: dict[str, str], rivals: _Rivals) -> str:
+    def _negating(self, kind: str, failed: Sequence[str], negated: Sequence[str]) -> str:
+        """Each input is read from `failed` where its failure counts, and from `negated` where its
+        soundness does."""
+        if kind != "xor":
+            return self._gate(kind, negated)
+        odd, even = _NEVER, self._gate("not", [_NEVER])
+        for down, other in zip(failed, negated, strict=True):
+            up = self._gate("not", [other])
+            odd, even = (
+                self._gate(
+                    "or", [self._gate("and", [same, up]), self._gate("and", [flipped, down])]
+                )
+                for same, flipped in ((odd, even), (even, odd))
+            )
+        return odd
+
+    def _node(self, name: str, done: dict[str, str], sure: dict[str, str], rivals: _Rivals) -> str:
         """A restriction's node holds where it is obeyed."""
         tree = self._tree
         if name not in tree.gates:
@@ -164,13 +195,15 @@ class _Unordering:
             case "spare":
                 return self._spare([*rivals[name], name], done)
             case "mutex":
-                return self._at_most_one([self._surely(each) for each in tree.inputs(name)])
+                return self._at_most_one([sure[each] for each in tree.inputs(name)])
             case "seq":
-                sound = [self._gate("not", [self._surely(each)]) for each in tree.inputs(name)[1:]]
+                sound = [self._gate("not", [sure[each]]) for each in tree.inputs(name)[1:]]
                 steps = zip(inputs, sound, strict=False)
                 return self._gate("and", [self._gate("or", each) for each in steps])
         if kind in DEPENDENCIES:
             return inputs[0]
+        if kind in NEGATING and sure is not done:
+            return self._negating(kind, inputs, [sure[each] for each in tree.inputs(name)])
         return self._gate(kind if kind in MONOTONE | NEGATING else "and", inputs, value)
 
     def _spare(self, gates: Sequence[str], done: dict[str, str]) -> str:

@@ -105,16 +105,19 @@ def _closed_form(expression: Expression) -> Lifetime | None:
 class Formula(Lifetime):
     """Any expression, read as the probability of being failed at each time. With `at_start`, it
     is what remains once that probability of being failed at time 0 is set apart. Its hazard is
-    multiplied by `haste`."""
+    multiplied by `haste`, and its probability at time 0 by `head_start`."""
 
     expression: Expression
     at_start: float = 0.0
     haste: float = 1.0
+    head_start: float = 1.0
 
     def probabilities(self, time: float) -> tuple[float, float]:
         failed = self.expression.probability(time)
-        if self.haste != 1 and (first := self.expression.probability(0)) < failed < 1:
+        is_scaled = (self.haste, self.head_start) != (1, 1)
+        if is_scaled and (first := self.expression.probability(0)) <= failed < 1:
             hazard = -math.log1p(-(failed - first) / (1 - first))
+            first = min(first * self.head_start, 1.0)
             failed = first - (1 - first) * math.expm1(-self.haste * hazard)
         failed = max(failed - self.at_start, 0) / (1 - self.at_start)
         return failed, 1 - failed
@@ -167,3 +170,6 @@ class Formula(Lifetime):
         if not self.is_permanent:
             raise ValueError("a formula that falls has no one failure rate")
         return replace(self, haste=self.haste * factor)
+
+    def likelier_at_start(self, factor: float) -> Lifetime:
+        return replace(self, head_start=self.head_start * factor)
