@@ -34,7 +34,7 @@ def in_words(found: WaysOfFailing) -> str:
     if not (sets := found.cut_sets):
         return "Its cut sets are too tangled to be counted."
     if sets.needs_no_failure:
-        return "It holds even when nothing has failed."
+        return "The top event occurs even when no part has failed."
     if not sets.counts:
         return "Nothing can fail it."
     names, when = sets.single_points, " while all is new" * bool(sets.kept_spares)

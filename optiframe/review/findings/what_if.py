@@ -183,6 +183,8 @@ class WhatIfFindings:
         )
         if any(own.is_bound for each in self._shown for own in each.crossings):
             caption += " 'By' is where simulated values make that clear; it may come sooner."
+        if any(any(errors) for each in found.variations for errors in each.errors.values()):
+            caption += " 'Not between' means that no change was clear of the sampling errors."
         table = Table("When the answer changes", columns, list(map(row, self._shown)), caption)
         rivals = [
             [self._rival_name(number), self._findings.differences(self._design, each.design)]

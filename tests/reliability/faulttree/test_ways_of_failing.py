@@ -148,6 +148,23 @@ def test_a_unit_whose_trigger_is_failed_takes_its_crew_only_if_it_ages(dormancy)
     assert found.importance["t"]["raw"] * risk == close(1 - c_is_up / 2)
 
 
+def test_a_trigger_ties_with_its_dependent_only_under_repair():
+    events = {name: {"rate": 1} for name in ("switch", "power")}
+    gates = {"top": {"pand": ["switch", "power"]}, "f": {"fdep": ["power", "switch"]}}
+    assert analysed(events, gates).cut_sets["single_points"] == []
+    assert analysed(events, gates, repair_time=1).cut_sets["single_points"] == ["power"]
+    problem = {"kind": "fault_tree", "mission_time": 1, "events": events, "gates": gates}
+    with pytest.raises(optiframe.OptiframeError, match="the order in which the fdep 'f' strikes"):
+        optiframe.evaluate({"problem": problem, "minimise": "unavailability"})
+
+
+def test_a_cold_spare_is_no_single_point():
+    events = {"grid": {"rate": 1}, "diesel": {"rate": 1, "dormancy": 0}, "bus": {"rate": 1}}
+    gates = {"top": {"or": ["mains", "bus"]}, "mains": {"spare": ["grid", "diesel"]}}
+    gates["f"] = {"fdep": ["diesel", "bus"]}
+    assert analysed(events, gates).cut_sets["single_points"] == ["bus"]
+
+
 def test_one_event_cannot_fail_in_two_modes():
     events = {"v": {"rate": 1, "modes": {"open": 0.25, "shut": 0.75}}, "b": {"probability": 0.5}}
     found = analysed(events, {"top": {"at_least": 2, "of": ["v.open", "v.shut", "b"]}})

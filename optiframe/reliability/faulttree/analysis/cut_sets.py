@@ -21,8 +21,11 @@ from optiframe.reliability.faulttree.model.tree import (
     Event,
     FaultTree,
 )
+from optiframe.reliability.faulttree.repair.quantities import FINAL
+from optiframe.reliability.faulttree.repair.solver import UnderRepair
 from optiframe.reliability.faulttree.solver import Settings, plan_for, solve
 from optiframe.reliability.lifetimes import NEVER_FAILS, Erlang
+from optiframe.reliability.maintenance import Upkeep
 from optiframe.reliability.numerics.limits import TooLarge
 
 LISTED = 10
@@ -96,7 +99,7 @@ def cut_sets(
         names[each] for each in sorted(sets.singles(), key=lambda n: (-failing[n], names[n]))
     ]
     if ignores_order or strikes_modes:
-        confirmed = [name for name in singles[:_MOST_CONFIRMED] if _fails_alone(own, name)]
+        confirmed = [n for n in singles[:_MOST_CONFIRMED] if _fails_alone(own, n, bool(jointly))]
         singles[:_MOST_CONFIRMED] = confirmed
     return CutSets(
         counts,
@@ -116,7 +119,7 @@ def _shared_spares(tree: FaultTree, bearing: Sequence[str]) -> list[str]:
     return [unit for unit, count in users.items() if count > 1]
 
 
-def _fails_alone(tree: FaultTree, name: str) -> bool:
+def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
     """By the dynamic gates themselves, which may rule out what a static one allows."""
     event, mode = tree.modes.get(name, (name, None))
     events = {
@@ -126,6 +129,10 @@ def _fails_alone(tree: FaultTree, name: str) -> bool:
     modes = tree.events[event].modes
     if mode is not None:
         modes = tuple((each, float(place == mode)) for place, (each, _) in enumerate(modes))
-    lifetime = tree.events[event].lifetime
-    events[event] = Event(Erlang(1.0) if lifetime.ages else lifetime, 1.0, modes)
+    lifetime, is_cold = tree.events[event].lifetime, not tree.events[event].dormancy
+    events[event] = Event(Erlang(1.0) if lifetime.ages else lifetime, float(not is_cold), modes)
+    if is_repaired:  # where a dependent ties with its trigger
+        events[event] = events[event]._replace(upkeep=Upkeep(math.inf))
+        solver = UnderRepair(replace(tree, events=events), [tree.top], 1.0, Settings())
+        return solver.solve(tree.top, [FINAL])[FINAL].value > 0
     return solve(replace(tree, events=events), 1.0, Settings()).value > 0

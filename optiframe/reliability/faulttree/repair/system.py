@@ -13,7 +13,7 @@ from optiframe.reliability.bdd.formula import FALSE, TRUE, Builder, Formula
 from optiframe.reliability.faulttree.gates import graph as g
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.definitions import with_coins_apart
-from optiframe.reliability.faulttree.model.tree import COMMON_CAUSE, FaultTree
+from optiframe.reliability.faulttree.model.tree import COMMON_CAUSE, PRIORITY, FaultTree
 from optiframe.reliability.lifetimes import Lifetime
 from optiframe.reliability.maintenance import Schedule, Upkeep
 from optiframe.reliability.numerics.traversal import Cycle, postorder
@@ -167,6 +167,8 @@ class _Flattening(Builder):
             raise ValueError(
                 f"'{cycle.path[0]}' would keep itself failed, through an fdep"
             ) from None
+        if not any(each.upkeep for each in tree.events.values()):
+            self._refuse_ties(names)
         for name in order:
             self.done[name] = self._lowered(name)
         waking = {}
@@ -185,6 +187,29 @@ class _Flattening(Builder):
         return System(
             self.graph, self.elements, self.leaves, waking, numbers, owned, self.elements_of
         )
+
+    def _refuse_ties(self, names: Sequence[str]) -> None:
+        """Here a dependent fails with its trigger, but without repair it fails just after."""
+        tree = self.tree
+        rules = [name for name in names if name in tree.rules and tree.rules[name].kind == "fdep"]
+        rivals = defaultdict(list)
+        for name in (name for name in names if name in tree.spares):
+            for unit in tree.inputs(name):
+                rivals[unit].append(name)
+        ordered = {
+            n: tree.inputs(n) for n in names if n in tree.gates and tree.gates[n].kind in PRIORITY
+        }
+        for name, sides in {**rivals, **ordered}.items() if rules else ():
+            reaches = [set(postorder([each], self._needs)) for each in sides]
+            for rule in rules:
+                trigger, *dependents = tree.inputs(rule)
+                causes = postorder([trigger], self._needs)
+                is_struck = any(not each.isdisjoint(dependents) for each in reaches)
+                if is_struck and sum(not each.isdisjoint(causes) for each in reaches) > 1:
+                    raise ValueError(
+                        f"'{name}' reads the order in which the fdep '{rule}' strikes, which a "
+                        "mean over time cannot follow; use the unreliability"
+                    )
 
     def _open_nested(self, kept: Iterable[int]) -> None:
         """Within one OR, the inputs that share a crew can be told from those that do not."""
