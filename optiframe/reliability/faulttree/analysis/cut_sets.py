@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -23,9 +22,9 @@ from optiframe.reliability.faulttree.model.tree import (
 )
 from optiframe.reliability.faulttree.repair.quantities import FINAL
 from optiframe.reliability.faulttree.repair.solver import UnderRepair
+from optiframe.reliability.faulttree.repair.system import NEVER_REPAIRED
 from optiframe.reliability.faulttree.solver import Settings, plan_for, solve
 from optiframe.reliability.lifetimes import NEVER_FAILS, Erlang
-from optiframe.reliability.maintenance import Upkeep
 from optiframe.reliability.numerics.limits import TooLarge
 
 LISTED = 10
@@ -101,6 +100,7 @@ def cut_sets(
     if ignores_order or strikes_modes:
         confirmed = [n for n in singles[:_MOST_CONFIRMED] if _fails_alone(own, n, bool(jointly))]
         singles[:_MOST_CONFIRMED] = confirmed
+    users = relevance.users_of_units(tree, bearing) if jointly else {}
     return CutSets(
         counts,
         likeliest[:LISTED],
@@ -110,13 +110,8 @@ def cut_sets(
         ignores_order,
         has_negations,
         needs_no_failure=bool(empty),
-        kept_spares=_shared_spares(tree, bearing) if jointly else [],
+        kept_spares=[unit for unit, gates in users.items() if len(gates) > 1],
     )
-
-
-def _shared_spares(tree: FaultTree, bearing: Sequence[str]) -> list[str]:
-    users = Counter(unit for name in bearing if name in tree.spares for unit in tree.inputs(name))
-    return [unit for unit, count in users.items() if count > 1]
 
 
 def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
@@ -132,7 +127,7 @@ def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
     lifetime, is_cold = tree.events[event].lifetime, not tree.events[event].dormancy
     events[event] = Event(Erlang(1.0) if lifetime.ages else lifetime, float(not is_cold), modes)
     if is_repaired:  # where a dependent ties with its trigger
-        events[event] = events[event]._replace(upkeep=Upkeep(math.inf))
+        events[event] = events[event]._replace(upkeep=NEVER_REPAIRED)
         solver = UnderRepair(replace(tree, events=events), [tree.top], 1.0, Settings())
         return solver.solve(tree.top, [FINAL])[FINAL].value > 0
     return solve(replace(tree, events=events), 1.0, Settings()).value > 0

@@ -52,10 +52,7 @@ class _Unordering:
 
     def _pools_of(self, spares: list[str]) -> dict[str, list[str]]:
         """For each spare gate, all that it shares with, at any remove."""
-        users = defaultdict(list)
-        for name in spares:
-            for unit in self._tree.inputs(name):
-                users[unit].append(name)
+        users = relevance.users_of_units(self._tree, spares)
 
         def rivals(name: str) -> list[str]:
             return [each for unit in self._tree.inputs(name) for each in users[unit]]

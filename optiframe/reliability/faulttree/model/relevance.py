@@ -28,6 +28,15 @@ def dependencies_on(tree: FaultTree) -> dict[str, list[str]]:
     return dict(found)
 
 
+def users_of_units(tree: FaultTree, nodes: Iterable[str]) -> dict[str, list[str]]:
+    """For each input of the spare gates among `nodes`, those that may use it."""
+    found: dict[str, list[str]] = defaultdict(list)
+    for name in (name for name in nodes if name in tree.spares):
+        for unit in tree.inputs(name):
+            found[unit].append(name)
+    return dict(found)
+
+
 def relevant(tree: FaultTree) -> list[str]:
     """The top and its inputs, with the rules and rival spare gates that act on them."""
     acting: dict[str, list[str]] = defaultdict(list, dependencies_on(tree))

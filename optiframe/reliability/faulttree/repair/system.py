@@ -192,10 +192,7 @@ class _Flattening(Builder):
         """Here a dependent fails with its trigger, but without repair it fails just after."""
         tree = self.tree
         rules = [name for name in names if name in tree.rules and tree.rules[name].kind == "fdep"]
-        rivals = defaultdict(list)
-        for name in (name for name in names if name in tree.spares):
-            for unit in tree.inputs(name):
-                rivals[unit].append(name)
+        rivals = relevance.users_of_units(tree, names)
         ordered = {
             n: tree.inputs(n) for n in names if n in tree.gates and tree.gates[n].kind in PRIORITY
         }
