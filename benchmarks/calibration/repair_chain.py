@@ -98,7 +98,7 @@ class Plant:
                 )
 
 
-def _over(rates, span):
+def over(rates, span):
     """The transition matrix and its integral, from sums of terms that are not negative."""
     exits = rates.sum(axis=1)
     doublings = max(math.ceil(math.log2(exits.max() * span * 8 + 1)), 0)
@@ -144,7 +144,7 @@ def metrics_of(plant: Plant, time: float, *, is_long_run: bool = False) -> dict[
         spent, cost, now, spans = 0, 0, 0, {}
         for moment in sorted(tests):
             if (key := round((moment - now) / time, 9)) not in spans:
-                spans[key] = _over(rates, moment - now)
+                spans[key] = over(rates, moment - now)
             spent, mass, now = spent + mass @ spans[key][1], mass @ spans[key][0], moment
             final = mass @ down
             for index in tests[moment]:

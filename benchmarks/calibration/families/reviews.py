@@ -15,7 +15,14 @@ import optiframe
 from benchmarks.calibration import brute_force
 from benchmarks.calibration.checks import Claim, Family, Number
 from benchmarks.calibration.families.repair import MISSION, TOPS, random_system
-from benchmarks.calibration.families.trees import ageing_model, problem, random_gates, some, written
+from benchmarks.calibration.families.trees import (
+    ageing_model,
+    problem,
+    problem_of,
+    random_gates,
+    some,
+    written,
+)
 from benchmarks.calibration.laws import log_uniform
 from benchmarks.calibration.repair_chain import Unit, metrics_of
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree, Gate
@@ -164,15 +171,40 @@ def shared_spares(seed):
     return Claim(found["count_by_order"] == counts_of(sets) and listed <= sets)
 
 
+def dynamic_cut_sets(seed):
+    """Whatever fails the top in some order holds a cut set, and single points are just those."""
+    tree = brute_force.random_tree(5000 + seed)
+    tossed = [n for n, each in tree.events.items() if isinstance(each.lifetime, Fixed)]
+    running = [name for name in tree.events if name not in tossed]
+    tossed += [name for name, gate in tree.gates.items() if gate.kind == "pdep"]
+
+    def failing(history, failed):
+        if history.times["top"] < math.inf:
+            yield failed
+        for name in running:
+            is_running = history.times[name] == math.inf and history.rate(name)
+            if is_running and (new := history.after([name])):
+                yield from failing(new.with_dependents(), failed | {name})
+
+    sets = set()
+    for tosses in product([True, False], repeat=len(tossed)):
+        start = brute_force.History(tree, coins := dict(zip(tossed, tosses, strict=True)))
+        heads = frozenset(name for name in tossed if coins[name])
+        sets |= set(failing(start.after(heads & tree.events.keys()).with_dependents(), heads))
+    found = analysed(problem_of(tree)).cut_sets
+    if frozenset() in sets or not sets:
+        return Claim(not found or not found["single_points"])
+    listed = [set(each["events"]) for each in found["likeliest"]]
+    return Claim(
+        all(any(own <= each for own in listed) for each in sets)
+        and set(found["single_points"])
+        == {name for each in sets if len(each) == 1 for name in each}
+    )
+
+
 def dynamic_worth(seed):
     tree, rng = brute_force.random_tree(3000 + seed), np.random.default_rng([seed, 32])
-    events = {
-        name: {"probability": event.lifetime.probability}
-        if isinstance(event.lifetime, Fixed)
-        else {"rate": event.lifetime.rate, "dormancy": float(event.dormancy)}
-        for name, event in tree.events.items()
-    }
-    found = analysed(problem(events, {name: written(gate) for name, gate in tree.gates.items()}))
+    found = analysed(problem_of(tree))
     if (risk := brute_force.probability(tree, 1)) < 1e-9 or not found.importance:
         return Number.of(risk, found.metrics["unreliability"], 1e-12)
     name = str(rng.choice(list(found.importance)))
@@ -279,6 +311,7 @@ FAMILIES = [
     Family("static_cut_sets", "every state", static_tree, 20, 400),
     Family("modes_and_triggers", "every state", modes_and_triggers, 10, 200),
     Family("shared_spares", "every order", shared_spares, 8, 150),
+    Family("dynamic_cut_sets", "every order", dynamic_cut_sets, 6, 600),
     Family("dynamic_worths", "brute force", dynamic_worth, 12, 240),
     Family("simulated_worths", "quadrature over every order", simulated_worth, 4, 150),
     Family("repaired_worths", "a separate Markov chain", repaired_worth, 8, 160),

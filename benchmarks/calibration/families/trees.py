@@ -56,18 +56,21 @@ def random_gates(rng, pool, kinds, count):
     return gates | {"top": Gate(str(rng.choice(["or", "or", "and"])), tuple(last))}
 
 
-def small_tree(seed):
-    tree = brute_force.random_tree(1000 + seed)
+def problem_of(tree: FaultTree, time=1.0):
     events = {
         name: {"probability": event.lifetime.probability}
         if isinstance(event.lifetime, Fixed)
         else {"rate": event.lifetime.rate, "dormancy": float(event.dormancy)}
         for name, event in tree.events.items()
     }
-    gates = {name: written(gate) for name, gate in tree.gates.items()}
+    return problem(events, {name: written(gate) for name, gate in tree.gates.items()}, time)
+
+
+def small_tree(seed):
+    tree = brute_force.random_tree(1000 + seed)
     truth = brute_force.probability(tree, 1.2)
     # The oracle's error is absolute, where ours is relative.
-    return Number.of(truth, unreliability(problem(events, gates, 1.2)), truth_error=1e-12)
+    return Number.of(truth, unreliability(problem_of(tree, 1.2)), truth_error=1e-12)
 
 
 def stiff_tree(rng):

@@ -148,14 +148,19 @@ def test_a_unit_whose_trigger_is_failed_takes_its_crew_only_if_it_ages(dormancy)
     assert found.importance["t"]["raw"] * risk == close(1 - c_is_up / 2)
 
 
-def test_a_trigger_ties_with_its_dependent_only_under_repair():
+@pytest.mark.parametrize("upkeep", [{}, {"repair_time": 1}])
+def test_a_dependent_fails_too_late_to_make_its_trigger_a_single_point(upkeep):
     events = {name: {"rate": 1} for name in ("switch", "power")}
     gates = {"top": {"pand": ["switch", "power"]}, "f": {"fdep": ["power", "switch"]}}
-    assert analysed(events, gates).cut_sets["single_points"] == []
-    assert analysed(events, gates, repair_time=1).cut_sets["single_points"] == ["power"]
-    problem = {"kind": "fault_tree", "mission_time": 1, "events": events, "gates": gates}
-    with pytest.raises(optiframe.OptiframeError, match="the order in which the fdep 'f' strikes"):
-        optiframe.evaluate({"problem": problem, "minimise": "unavailability"})
+    assert analysed(events, gates, **upkeep).cut_sets["single_points"] == []
+
+
+@pytest.mark.parametrize("upkeep", [{}, {"repair_time": 1}])
+def test_gates_with_one_primary_use_it_together(upkeep):
+    events = {name: {"rate": 1} for name in ("grid", "diesel", "battery")}
+    gates = {"a": {"spare": ["grid", "diesel"]}, "b": {"spare": ["grid", "battery"]}}
+    found = analysed(events, gates | {"top": {"or": ["a", "b"]}}, **upkeep)
+    assert listed(found).keys() == {"battery grid", "diesel grid"}
 
 
 def test_a_cold_spare_is_no_single_point():

@@ -126,7 +126,7 @@ def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
         modes = tuple((each, float(place == mode)) for place, (each, _) in enumerate(modes))
     lifetime, is_cold = tree.events[event].lifetime, not tree.events[event].dormancy
     events[event] = Event(Erlang(1.0) if lifetime.ages else lifetime, float(not is_cold), modes)
-    if is_repaired:  # where a dependent ties with its trigger
+    if is_repaired:  # where a NOT is read at each instant
         events[event] = events[event]._replace(upkeep=NEVER_REPAIRED)
         solver = UnderRepair(replace(tree, events=events), [tree.top], 1.0, Settings())
         return solver.solve(tree.top, [FINAL])[FINAL].value > 0

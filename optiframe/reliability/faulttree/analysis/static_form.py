@@ -204,13 +204,14 @@ class _Unordering:
         return self._gate(kind if kind in MONOTONE | NEGATING else "and", inputs, value)
 
     def _spare(self, gates: Sequence[str], done: dict[str, str]) -> str:
-        """The failure of the last, once each has taken its first input that is sound and free."""
-        gone: dict[str, str] = {}
+        """The failure of the last, once each has taken its first input that is sound and free. A
+        primary is free only to the gates that start with it."""
+        tree, always = self._tree, self._gate("not", [_NEVER])
+        gone = {tree.primary(gate): always for gate in self._pools[gates[0]]}
         for gate in gates:
-            units = self._tree.inputs(gate)
-            before = [gone.get(unit, done[unit]) for unit in units]
-            wanted = self._gate("not", [_NEVER])
-            for unit, is_gone in zip(units, before, strict=True):
+            wanted = done[tree.primary(gate)]
+            for unit in tree.inputs(gate):
+                is_gone = gone.get(unit, done[unit])
                 gone[unit] = self._gate("or", [is_gone, wanted])
                 wanted = self._gate("and", [is_gone, wanted])
         return wanted

@@ -33,7 +33,9 @@ class Copies:
 
     def post(self, primary: str, units: Sequence[str]) -> Gate:
         """The gate of one place of work. Under repair it takes the first unit that is idle."""
-        return Gate("spare", tuple(units) if self.is_repaired else (primary, *units[self.needed :]))
+        if self.is_repaired:
+            return Gate("spare", tuple(units), units.index(primary))
+        return Gate("spare", (primary, *units[self.needed :]))
 
     def of(self, event: Event, group: str) -> tuple[list[Event], Event | None]:
         """An event's copies in that group, and their common cause. Raises ValueError."""

@@ -41,9 +41,10 @@ class Event(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """`value` is k for at_least, the window for ppand, and the probability for pdep.
+    """`value` is k for at_least, the window for ppand, the probability for pdep, and the place of
+    a spare gate's primary, which is the first but in a group under repair.
 
-    The first input of a dependency is its trigger; of a spare, its primary.
+    The first input of a dependency is its trigger.
     """
 
     kind: str
@@ -88,6 +89,10 @@ class FaultTree:
         if self.rules:
             return tuple(each for each in gate.inputs if each not in self.rules)
         return gate.inputs
+
+    def primary(self, spare: str) -> str:
+        """The input that the gate uses at the start."""
+        return self.inputs(spare)[int(self.gates[spare].value)]
 
     def below(self, roots: Iterable[str]) -> list[str]:
         return postorder(roots, self.inputs)

@@ -29,8 +29,15 @@ from optiframe.reliability.faulttree.repair.profiles import (
     Profile,
     combined,
 )
-from optiframe.reliability.faulttree.repair.system import ANY_MODE, NEVER_REPAIRED, Element, System
+from optiframe.reliability.faulttree.repair.system import (
+    ANY_MODE,
+    JUST_AFTER,
+    NEVER_REPAIRED,
+    Element,
+    System,
+)
 from optiframe.reliability.faulttree.repair.tables import tables_of
+from optiframe.reliability.faulttree.solver import ORDER_RULE
 from optiframe.reliability.lifetimes import Fixed
 from optiframe.reliability.maintenance import LONG_RUN
 from optiframe.reliability.numerics.cache import SizedCache
@@ -38,6 +45,9 @@ from optiframe.reliability.numerics.limits import TooLarge
 from optiframe.reliability.numerics.traversal import postorder
 
 _CHAIN = ("Markov chain",)
+TIES = (
+    f"; the order of simultaneous failures may matter here, and the rule used is that {ORDER_RULE}"
+)
 _profiles: SizedCache[tuple[Profile, float] | str | None] = SizedCache(capacity=2**28)
 _diagrams: SizedCache[Diagram] = SizedCache(capacity=2**27)
 
@@ -112,19 +122,24 @@ class Exact:
         plain = Formula()
         for node in nodes:
             inputs = () if node in parts else (number[each] for each in formula.inputs[node])
-            plain.add(EVENT if node in parts else formula.kinds[node], inputs, formula.values[node])
+            plain.add(EVENT if node in parts else self._kind(node), inputs, formula.values[node])
         key = tuple(plain.kinds), tuple(plain.inputs), tuple(plain.values)
         diagram = _diagrams.get(
             key, lambda: build_diagram(plain, number[top]), lambda d: 12 * len(d.tests)
         )
         return diagram, {nodes[each]: parts[nodes[each]] for each in diagram.variables}
 
+    def _kind(self, node: int) -> int:
+        """As a static gate sees it."""
+        kind = self._system.formula.kinds[node]
+        return OR if kind == JUST_AFTER else kind
+
     def _is_knotted(self, module: int, modules: set[int], with_frequency: bool) -> bool:
         """Whether it holds more than static gates over independent modules."""
-        kinds, inputs = self._system.formula.kinds, self._system.formula.inputs
+        kind, inputs = self._kind, self._system.formula.inputs
         own = postorder([module], lambda n: () if n != module and n in modules else inputs[n])
         return any(
-            node in self._ties or kinds[node] > NOT or (with_frequency and kinds[node] == NOT)
+            node in self._ties or kind(node) > NOT or (with_frequency and kind(node) == NOT)
             for node in own
             if node == module or node not in modules
         )
@@ -175,7 +190,7 @@ class Exact:
             profile.statistics()[q.FREQUENCY] * self._time,
             float(profile.values[-1, UP, -1]),
         )
-        return Number(value if value < 0.5 else 1 - sound, sound, profile.doubt, _CHAIN)
+        return Number(value if value < 0.5 else 1 - sound, sound, profile.doubt, profile.methods)
 
     def cost_rate(self, team: Sequence[int]) -> Number:
         """Of one team's repairs and replacements."""
@@ -218,6 +233,8 @@ class Exact:
         key = (*(np.asarray(each).tobytes() for each in tables), time, self._most_states, goal)
         found = _refined(key, at)
         assert found
+        if top is not None and system.reads_ties(top):
+            return found[0]._replace(methods=(_CHAIN[0] + TIES,)), found[1]
         return found
 
 

@@ -1,7 +1,8 @@
 """What gates, spares and crews do when an element's condition changes.
 
 Gates look at present failures. A priority gate remembers, for each pair of its inputs that are both
-down, whether their spells began in order. A spare gate keeps its unit until that fails.
+down, whether their spells began in order. A spare gate keeps its unit until that fails. Within an
+instant a change spreads in rounds, and a dependent fails in the round after its trigger.
 """
 
 from __future__ import annotations
@@ -12,10 +13,11 @@ import numpy as np
 
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.faulttree.gates import graph as g
+from optiframe.reliability.faulttree.repair.system import JUST_AFTER
 from optiframe.reliability.faulttree.repair.tables import FLASH, MENDING, UP, WAITING, Tables
 from optiframe.reliability.numerics.kernels import kernel, lean_kernel, lean_subroutine
 
-#: How priority gates are read: as stored, after a change, or with every spell begun together.
+#: How gates are read: as stored, after a change, or with every element's failure begun together.
 STORED, CHANGED, TOGETHER = range(3)
 
 
@@ -34,8 +36,14 @@ def nodes_for(t: Tables) -> Nodes:
 
 
 @lean_kernel
+def _primary(t: Tables, gate: int) -> int:
+    return int(t.inputs[t.input_starts[gate] + t.values[gate]])
+
+
+@lean_kernel
 def _claim(t: Tables, state: Array, down: Array, gate: int) -> bool:
-    """Whether the gate has a unit, taking the first that is sound and free if it must."""
+    """Whether the gate has a unit, taking the first that is sound and free if it must. Gates with
+    one primary use it together."""
     slot = t.slots[gate]
     if state[slot] >= 0 and not down[state[slot]]:
         return True
@@ -44,7 +52,8 @@ def _claim(t: Tables, state: Array, down: Array, gate: int) -> bool:
         unit, is_free = t.inputs[link], True
         if not down[unit]:
             for other in range(len(t.kinds)):
-                is_free &= t.kinds[other] != g.SPARE or state[t.slots[other]] != unit
+                if t.kinds[other] == g.SPARE and state[t.slots[other]] == unit:
+                    is_free &= _primary(t, other) == unit and _primary(t, gate) == unit
             if is_free:
                 state[slot] = unit
                 return True
@@ -52,8 +61,9 @@ def _claim(t: Tables, state: Array, down: Array, gate: int) -> bool:
 
 
 @lean_subroutine
-def read_gates(t: Tables, state: Array, nodes: Nodes, how: int) -> None:
-    down, fresh = nodes.down, nodes.fresh
+def read_gates(t: Tables, state: Array, nodes: Nodes, how: int) -> bool:
+    """One round; whether a dependent is due to fail in the next."""
+    down, fresh, is_due = nodes.down, nodes.fresh, False
     for node in range(len(t.kinds)):
         kind, first, last = t.kinds[node], t.input_starts[node], t.input_starts[node + 1]
         failed = 0
@@ -70,38 +80,54 @@ def read_gates(t: Tables, state: Array, nodes: Nodes, how: int) -> None:
             is_down = failed == 0
         elif kind == g.SPARE:
             is_down = not _claim(t, state, down, node)
+        elif kind == JUST_AFTER:
+            waits = how != STORED and fresh[t.inputs[first]]
+            is_down, is_due = failed > 0 and not waits, is_due or waits
         else:
             is_down = kind != g.NEVER and failed == last - first
             for link in range(first, last - 1 if kind != g.AND else first):
                 left, right, slot = t.inputs[link], t.inputs[link + 1], t.slots[node] + link - first
                 if not (down[left] and down[right]):
                     state[slot] = 0
-                elif how == TOGETHER or (how == CHANGED and fresh[left] and fresh[right]):
+                elif how != STORED and fresh[left] and fresh[right]:
                     state[slot] = kind == g.PAND
-                elif how == CHANGED and (fresh[left] or fresh[right]):
+                elif how != STORED and (fresh[left] or fresh[right]):
                     state[slot] = fresh[right]
                 is_down = is_down and state[slot] == 1
         fresh[node], down[node] = is_down and not down[node], is_down
+    return is_due
+
+
+@lean_subroutine
+def _settle(t: Tables, state: Array, nodes: Nodes, how: int) -> bool:
+    """Whether the system goes down. What it does between the rounds does not count."""
+    was_down = nodes.down[t.top]
+    if how == TOGETHER:
+        for node in range(len(t.kinds)):
+            nodes.down[node] = False
+            if t.kinds[node] == g.SPARE:
+                state[t.slots[node]] = _primary(t, node)
+    while read_gates(t, state, nodes, how):
+        pass
+    return bool(nodes.down[t.top] and not was_down)
 
 
 @lean_subroutine
 def start(t: Tables, state: Array, nodes: Nodes) -> None:
     """With everything new."""
-    for slot in range(len(state)):
-        state[slot] = t.new[slot] if slot < len(t.new) else -1
-    read_gates(t, state, nodes, TOGETHER)
+    for slot in range(len(t.new)):
+        state[slot] = t.new[slot]
+    _settle(t, state, nodes, TOGETHER)
 
 
 @lean_subroutine
 def change(t: Tables, state: Array, nodes: Nodes, element: int, condition: int, how: int) -> bool:
     """Whether the system fails by it, if only for an instant. `nodes` must be the state's."""
     state[element] = condition
-    read_gates(t, state, nodes, how)
-    fails = nodes.fresh[t.top]
+    fails = _settle(t, state, nodes, how)
     if t.roles[condition] == FLASH:
         state[element] = t.onward[condition]
-        read_gates(t, state, nodes, how)
-        fails |= nodes.fresh[t.top]
+        fails |= _settle(t, state, nodes, how)
     crew = t.crews[element]
     if crew >= 0:
         free = t.crew_sizes[crew]

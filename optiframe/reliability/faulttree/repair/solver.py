@@ -12,7 +12,7 @@ from optiframe.reliability.bdd.formula import ALWAYS, NOT
 from optiframe.reliability.faulttree.model.tree import Event, FaultTree
 from optiframe.reliability.faulttree.repair import quantities as q
 from optiframe.reliability.faulttree.repair.chains import NEGLIGIBLE
-from optiframe.reliability.faulttree.repair.exact import Exact, Number
+from optiframe.reliability.faulttree.repair.exact import TIES, Exact, Number
 from optiframe.reliability.faulttree.repair.profiles import DOWN, Profile
 from optiframe.reliability.faulttree.repair.simulation import Simulation
 from optiframe.reliability.faulttree.repair.system import System, system_of
@@ -149,7 +149,8 @@ class UnderRepair:
             found = dict.fromkeys((q.MEAN, q.FINAL, q.PEAK), never)
         simulation = self._simulation_of(top, next(iter(reasons.values())))
         for name, each in simulation.estimates(reasons.keys() - found.keys()).items():
-            found[name] = _because(each, reasons[name])
+            each = _because(each, reasons[name])
+            found[name] = replace(each, solver=each.solver + TIES * system.reads_ties(node))
         return found
 
     def curve(self, top: str) -> tuple[Floats, Floats, Floats | None]:

@@ -13,7 +13,7 @@ from optiframe.reliability.bdd.formula import FALSE, TRUE, Builder, Formula
 from optiframe.reliability.faulttree.gates import graph as g
 from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.definitions import with_coins_apart
-from optiframe.reliability.faulttree.model.tree import COMMON_CAUSE, PRIORITY, FaultTree
+from optiframe.reliability.faulttree.model.tree import COMMON_CAUSE, FaultTree
 from optiframe.reliability.lifetimes import Lifetime
 from optiframe.reliability.maintenance import Schedule, Upkeep
 from optiframe.reliability.numerics.traversal import Cycle, postorder
@@ -21,6 +21,8 @@ from optiframe.reliability.numerics.traversal import Cycle, postorder
 NEVER_REPAIRED = Upkeep(math.inf)
 MEANINGLESS = frozenset({"por", "por_exclusive", "ppand", "pdep", "seq", "mutex"})
 ANY_MODE = -1
+#: A kind of node: down while its input is, but from just after it where a gate reads the order.
+JUST_AFTER = g.MUTEX + 1
 
 
 class Element(NamedTuple):
@@ -128,6 +130,21 @@ class System:
     def kinds_below(self, node: int) -> set[int]:
         return {self.formula.kinds[each] for each in self.below([node])}
 
+    def reads_ties(self, top: int) -> bool:
+        """Whether one trigger may strike two sides of a priority gate, or two rivals for a
+        spare."""
+        kinds, inputs = self.formula.kinds, self.formula.inputs
+        if JUST_AFTER not in kinds:
+            return False
+        members = set(self.involved(self.elements_below([top])))
+        nodes = self.below([top, *(n for n, under in self.spares.items() if members & {*under})])
+        ordered = (inputs[n] for n in nodes if kinds[n] in (g.PAND, g.PAND_EXCLUSIVE))
+        for sides in (*ordered, *(self._users[n] for n in nodes if kinds[n] == g.UNIT)):
+            struck = [n for each in sides for n in self.below([each]) if kinds[n] == JUST_AFTER]
+            if len(set(struck)) < len(struck):
+                return True
+        return False
+
     def involved(self, elements: Iterable[int]) -> list[int]:
         return sorted({mate for each in elements for mate in self.teams[each]})
 
@@ -145,6 +162,8 @@ class _Flattening(Builder):
     def __init__(self, tree: FaultTree) -> None:
         super().__init__()
         self.tree, self.triggered = tree, relevance.dependencies_on(tree)
+        self.names = relevance.relevant(tree)
+        self.delayed = self.triggered.keys() & relevance.timed(tree, self.names)
         self.elements: list[Element] = []
         self.leaves: dict[int, tuple[int, int]] = {}
         self.done: dict[str, int] = {}
@@ -156,19 +175,16 @@ class _Flattening(Builder):
         return [*self.tree.inputs(name), *triggers]
 
     def system(self, tops: Sequence[str]) -> System:
-        tree, names = self.tree, relevance.relevant(self.tree)
+        tree, names = self.tree, self.names
         for name in names:
             if name in tree.gates and (kind := tree.gates[name].kind) in MEANINGLESS:
                 raise ValueError(meaningless(name, kind))
         try:
-            roots = [tree.top, *(name for name in names if name in tree.spares)]
-            order = postorder(roots, self._needs, acyclic=True)
+            order = postorder([*self._spares_in_turn(tops), tree.top], self._needs, acyclic=True)
         except Cycle as cycle:
             raise ValueError(
                 f"'{cycle.path[0]}' would keep itself failed, through an fdep"
             ) from None
-        if not any(each.upkeep for each in tree.events.values()):
-            self._refuse_ties(names)
         for name in order:
             self.done[name] = self._lowered(name)
         waking = {}
@@ -188,25 +204,20 @@ class _Flattening(Builder):
             self.graph, self.elements, self.leaves, waking, numbers, owned, self.elements_of
         )
 
-    def _refuse_ties(self, names: Sequence[str]) -> None:
-        """Here a dependent fails with its trigger, but without repair it fails just after."""
+    def _spares_in_turn(self, tops: Sequence[str]) -> list[str]:
+        """The order of claims that are made together: from the top and left, as without repair."""
         tree = self.tree
-        rules = [name for name in names if name in tree.rules and tree.rules[name].kind == "fdep"]
-        rivals = relevance.users_of_units(tree, names)
-        ordered = {
-            n: tree.inputs(n) for n in names if n in tree.gates and tree.gates[n].kind in PRIORITY
-        }
-        for name, sides in {**rivals, **ordered}.items() if rules else ():
-            reaches = [set(postorder([each], self._needs)) for each in sides]
-            for rule in rules:
-                trigger, *dependents = tree.inputs(rule)
-                causes = postorder([trigger], self._needs)
-                is_struck = any(not each.isdisjoint(dependents) for each in reaches)
-                if is_struck and sum(not each.isdisjoint(causes) for each in reaches) > 1:
-                    raise ValueError(
-                        f"'{name}' reads the order in which the fdep '{rule}' strikes, which a "
-                        "mean over time cannot follow; use the unreliability"
-                    )
+
+        def read(name: str) -> Sequence[str]:
+            if name in tree.rules:
+                return tree.inputs(name)[:1]
+            return tree.inputs(name) if name in self.delayed else self._needs(name)
+
+        acting = (name for name in self.names if name in tree.rules or name in tree.spares)
+        roots = [tops[0] if len(tops) == 1 else tree.top, tree.top, *acting]
+        return (
+            [name for name in postorder(roots, read) if name in tree.spares] if tree.spares else []
+        )
 
     def _open_nested(self, kept: Iterable[int]) -> None:
         """Within one OR, the inputs that share a crew can be told from those that do not."""
@@ -249,6 +260,8 @@ class _Flattening(Builder):
                 self.elements.append(
                     Element(name + suffix, lifetime, upkeep, event_.dormancy, modes)
                 )
+            if name in self.delayed and (trigger := self.any_of(inputs)) != FALSE:
+                inputs = [self.shared(JUST_AFTER, [trigger])]
             return self.any_of(
                 [*(self._leaf(e, ANY_MODE) for e in self.elements_of[name]), *inputs]
             )
@@ -266,7 +279,8 @@ class _Flattening(Builder):
                 for unit, each in zip(tree.inputs(name), inputs, strict=True):
                     if unit not in self.units:
                         self.units[unit] = self.graph.add(g.UNIT, [self.node(each)])
-                node = self.graph.add(g.SPARE, [self.units[each] for each in tree.inputs(name)])
+                units = [self.units[each] for each in tree.inputs(name)]
+                node = self.graph.add(g.SPARE, units, gate.value)
             case _ if FALSE in inputs:
                 node = FALSE
             case _:

@@ -24,7 +24,7 @@ class Tables(NamedTuple):
     """A state holds each element's condition, then each priority gate's order and each spare gate's
     unit in use, at its `slots`. Lists for each item are rows from its `..._starts` to the next's.
 
-    By node: `kinds`, `inputs`, `values` (the k of a vote, or a leaf's mode), `slots`.
+    By node: `kinds`, `inputs`, `values` (a vote's k, a primary's place or a leaf's mode), `slots`.
     By condition: `roles`, `modes`, `entry_costs`, `onward` (after a flash or a wait), and `moves`.
     A move is a row of target, rate, and whether it is a failure, which dormancy slows.
     By jump, which a test makes: `jump_elements`, `jump_times`, and `leaps` of source, target and
@@ -137,7 +137,9 @@ def tables_of(
     place = {each: index for index, each in enumerate(members)}
     spares = [gate for gate, under in system.spares.items() if under and under[0] in place]
     spares += system.choosing(unit for each in members for unit in elements[each].units)
-    nodes = system.below([*([] if top is None else [top]), *spares])
+    roots = [*([] if top is None else [top]), *spares]
+    in_turn = sorted(system.spares.keys() & system.below(roots))
+    nodes = system.below([*in_turn, *roots])
     number = {node: index for index, node in enumerate(nodes)}
     slots, values, width = [], [], len(members)
     for node in nodes:

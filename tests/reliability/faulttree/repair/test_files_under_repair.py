@@ -185,3 +185,22 @@ def test_a_top_that_needs_a_fixed_probability_is_simulated_in_proportion():
     whole, alone = first_failure(*events), first_failure("worn", "pump")
     error = math.hypot(whole.standard_error, 0.02 * alone.standard_error)
     assert abs(whole.value - 0.02 * alone.value) < 4 * error < 0.2 * whole.value
+
+
+@pytest.mark.parametrize("upkeep", [{}, {"repair_time": 1e15}])
+def test_a_dependent_fails_just_after_its_trigger(upkeep):
+    events = {"switch": {"rate": 1}, "power": {"rate": 2}}
+    gates = {"top": {"pand": ["switch", "power"]}, "f": {"fdep": ["power", "switch"]}}
+    problem = PLAIN | {"mission_time": 1, "events": events, "gates": gates} | upkeep
+    found = values(problem, metrics=["unavailability", "unreliability"])
+    power, either = -math.expm1(-2), -math.expm1(-3)
+    assert found["unreliability"] == close(power - 2 / 3 * either)
+    assert found["unavailability"] == close(1 - power / 2 - 2 / 3 * (1 - either / 3))
+
+
+@pytest.mark.parametrize(("struck", "is_said"), [(["a"], False), (["a", "b"], True)])
+def test_a_tie_of_dependents_under_repair_is_stated(struck, is_said):
+    gates = {"top": {"pand": ["a", "b"]}, "f": {"fdep": ["t", *struck]}}
+    problem = REPAIRED | {"events": PLAIN["events"] | {"t": {"rate": 1e-3}}, "gates": gates}
+    for name, found in optiframe.evaluate(problem, metrics=["unavailability"]).metrics.items():
+        assert ("the rule used" in found.solver) == is_said, name

@@ -1,0 +1,80 @@
+"""Triggers under priority gates and shared spares, with repair and without."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+import optiframe
+from benchmarks.calibration import spells
+from benchmarks.calibration.checks import Family, Number
+
+_MOST_STATES = 250
+
+
+def random_model(rng) -> tuple[dict, dict]:
+    """`t` and `u` are triggers, and the first may strike the second."""
+
+    def some(options, least=2, most=2):
+        return rng.choice(options, rng.integers(least, most + 1), replace=False).tolist()
+
+    repaired, scale, events = rng.choice([0, 0.5, 1]), rng.choice([1, 1, 1e-3]), {}
+    for name in "abstu":
+        events[name] = {"rate": scale * rng.uniform(0.2, 1.2)}
+        events[name] |= {"repair_time": rng.uniform(0.2, 2)} if rng.random() < repaired else {}
+        if rng.random() < 0.2:
+            events[name] = {"probability": rng.uniform(0.1, 0.6)}
+    gates, pool = {}, list(events)
+    if shares := rng.random() < 0.5:
+        gates = {"sa": {"spare": ["a", "s"]}, "sb": {"spare": [str(rng.choice([*"abb"])), "s"]}}
+        gates["sb"]["spare"] += ["b"] * (gates["sb"]["spare"][0] == "a")
+        events["s"] |= {"dormancy": float(rng.choice([0, 0.5]))} if "rate" in events["s"] else {}
+        pool = [*gates, "t", "u"]
+    gates["cause"] = {str(rng.choice(["or", "and"])): ["t", "u"]}
+    gates["first"] = {"fdep": ["t", *some([*"absu"], 1)]}
+    gates["second"] = {"fdep": [str(rng.choice(["u", "cause"])), *some([*"abs"], 1)]}
+    # Each rival is read in turn, so that the first wins a tie.
+    gates["lead"] = {"and": [*pool, "cause"]}
+    kinds = ["or", "and", "pand", "pand", "pand_exclusive"]
+    gates["inner"] = {str(rng.choice(kinds)): some(pool)}
+    gates["outer"] = {str(rng.choice(kinds[2:])): some([*pool, "inner"], 2, 3)}
+    other = "sb" if shares else "inner"
+    gates["last"] = {str(rng.choice(["or", "or", "xor"])): ["outer", other]}
+    gates["top"] = {"or": ["lead", "last"]}
+    return events, gates
+
+
+def triggered_system(seed: int, *, is_simulated: bool) -> Number:
+    rng, truths = np.random.default_rng([seed, 19, is_simulated]), None
+    while not truths:
+        events, gates = random_model(rng)
+        truths = spells.metrics_of(spells.Tree(events, gates), 1.0, _MOST_STATES)
+    problem = {"kind": "fault_tree", "mission_time": 1.0, "top": "top"}
+    problem |= {"events": events, "gates": gates}
+    if "xor" in gates["last"] and not any("repair_time" in each for each in events.values()):
+        del truths["unreliability"]  # which is then read at the end
+    names = list(truths)
+    if is_simulated:
+        problem |= {"method": "simulation", "relative_error": 0.02}
+        names = [names[seed % len(names)]]
+    found = optiframe.evaluate(problem, seed=seed, metrics=names).metrics
+    return max((Number.of(truths[n], found[n]) for n in names), key=lambda each: each.errors_out)
+
+
+FAMILIES = [
+    Family(
+        "triggers_under_repair",
+        "a separate Markov chain",
+        partial(triggered_system, is_simulated=False),
+        12,
+        400,
+    ),
+    Family(
+        "simulated_triggers",
+        "a separate Markov chain",
+        partial(triggered_system, is_simulated=True),
+        4,
+        300,
+    ),
+]
