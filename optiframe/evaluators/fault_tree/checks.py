@@ -54,7 +54,11 @@ def checked_remarks(file: FaultTreeFile, family: Family) -> list[str]:
         raise InputError(*in_file_order(faults))
     everything.remarks += repair_checks.on_crews(file, family)
     everything.remarks += repair_checks.on_several_tops(file, family, found)
-    for name in relevance.never_woken(found.tree()):
+    tree = found.tree()
+    for name in [each for each in relevance.never_dormant(tree) if each in found.places][:1]:
+        cause = "is never dormant, as another top or a gate outside its spare uses it too"
+        everything.remarks.append(str(replace(found.places[name], cause=cause)))
+    for name in relevance.never_woken(tree):
         cause = "lies inside one of its own spares, so, as in Storm, they stay dormant"
         everything.remarks.append(str(replace(found.places[name], cause=cause)))
     return list(dict.fromkeys([*everything.remarks, *_on_copies(family, default)]))

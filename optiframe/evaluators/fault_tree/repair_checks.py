@@ -11,7 +11,6 @@ from optiframe.core.errors import Fault, unknown
 from optiframe.evaluators.bases.upkeep_section import Maintenance, UpkeepSection
 from optiframe.evaluators.fault_tree.family import Family
 from optiframe.evaluators.fault_tree.sections import CopiesSection, FaultTreeFile
-from optiframe.reliability.faulttree.model import relevance
 from optiframe.reliability.faulttree.model.copies import own_nodes
 from optiframe.reliability.faulttree.model.definitions import Definitions
 from optiframe.reliability.faulttree.model.tree import FaultTree
@@ -96,19 +95,12 @@ def _inputs(family: Family, name: str) -> list[str]:
 
 
 def on_several_tops(file: FaultTreeFile, family: Family, found: Definitions) -> Iterator[str]:
-    """Remarks on what one top would copy or keep dormant, were it not for another."""
+    """Remarks on what one top would copy, were it not for another."""
     if found.tops != [ANY_TOP]:
         return
-    whole = FaultTree(ANY_TOP, found.events, found.gates)
-    dormant = relevance.activators(whole, relevance.relevant(whole))
     for top in file.top or ():
         alone, tree = replace(found, tops=[top]), FaultTree(top, found.events, found.gates)
         for name in set(file.redundancy).intersection(tree.below([top])):
             if shared := own_nodes(alone, name).keys() - own_nodes(found, name).keys():
                 cause = f"is copied without '{min(shared)}', which another top uses too"
                 yield str(family.inputs.document.fault(("redundancy", name), cause))
-        woken = relevance.activators(tree, relevance.relevant(tree)).keys() - dormant.keys()
-        for name in sorted(n for n in woken if n in found.events and found.events[n].dormancy != 1)[
-            :1
-        ]:
-            yield str(replace(found.places[name], cause="is never dormant, as another top uses it"))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from optiframe.core.errors import OptiframeWarning
 from optiframe.core.exhibits import Exhibit, Table, to_plain
 from optiframe.core.space import Designs
 from optiframe.evaluators.bases.failure_exhibits import in_words
@@ -35,9 +37,9 @@ def write_dossier(
         try:
             yield
         except Exception as error:  # a figure is not worth the study
-            shown.append(
-                Table(f"{what} could not be made", ["cause"], [[describe_exception(error)]])
-            )
+            title, cause = f"{what} could not be made", describe_exception(error)
+            shown.append(Table(title, ["cause"], [[cause]]))
+            warnings.warn(f"{title} for the report: {cause}", OptiframeWarning, stacklevel=3)
 
     if published:
         evaluator, seed, began = study.evaluator, published.seed, time.perf_counter()

@@ -241,3 +241,16 @@ def test_the_first_page_says_if_the_front_is_all_noise(error, is_noise):
     problem = {"function": model, "variables": {"n": {"integer": [1, 3]}}}
     results = optiframe.run({"problem": problem, "minimise": ["a", "b"]})
     assert ("no more than noise" in (results.folder / "report.html").read_text()) == is_noise
+
+
+def test_an_analysis_that_fails_is_told_and_the_study_is_kept(tmp_path, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("out of ink")
+
+    monkeypatch.setattr("optiframe.study.publishing.dossier.design_drawings", fail)
+    problem = {"kind": "fault_tree", "mission_time": 1, "top": "a", "events": {"a": {"rate": 1}}}
+    problem["redundancy"] = {"a": {"copies": [1, 2], "cost": 1}}
+    with pytest.warns(optiframe.OptiframeWarning, match="The drawing could not.*out of ink"):
+        found = optiframe.run({"problem": problem, "minimise": "unreliability"}, out=tmp_path / "r")
+    assert len(found.front) == 1
+    assert "out of ink" in (found.folder / "report.html").read_text(encoding="utf-8")

@@ -103,6 +103,17 @@ def never_woken(tree: FaultTree) -> list[str]:
     ]
 
 
+def never_dormant(tree: FaultTree) -> list[str]:
+    """The events of spares whose dormancy has no effect, as the top reaches them directly too."""
+    if not tree.spares:
+        return []
+    names = relevant(tree)
+    spares = tree.below(n for name in names if name in tree.spares for n in tree.inputs(name)[1:])
+    dormant = activators(tree, names)
+    events = {n: tree.events[n] for n in spares if n in tree.events and n not in dormant}
+    return [name for name, each in events.items() if each.dormancy != 1 and each.lifetime.ages]
+
+
 def timed(tree: FaultTree, nodes: Iterable[str]) -> list[str]:
     """What the dynamic gates and restrictions among `nodes` read the moment of failure of."""
     readers = [n for n in nodes if n in tree.gates and tree.gates[n].kind in _READ_TIMES]

@@ -204,3 +204,13 @@ def test_a_tie_of_dependents_under_repair_is_stated(struck, is_said):
     problem = REPAIRED | {"events": PLAIN["events"] | {"t": {"rate": 1e-3}}, "gates": gates}
     for name, found in optiframe.evaluate(problem, metrics=["unavailability"]).metrics.items():
         assert ("the rule used" in found.solver) == is_said, name
+
+
+@pytest.mark.parametrize("top", ["top", ["duty", "alarm"]])
+def test_a_spare_that_is_used_directly_too_draws_a_warning(top):
+    events = {"a": {"rate": 1e-3}, "b": {"rate": 1e-3, "dormancy": 0}}
+    gates = {"duty": {"spare": ["a", "b"]}, "alarm": {"and": ["a", "b"]}}
+    gates |= {"top": {"or": ["duty", "alarm"]}} if top == "top" else {}
+    with pytest.warns(optiframe.OptiframeWarning, match="events.b.*is never dormant"):
+        found = values(PLAIN | {"top": top, "events": events, "gates": gates})
+    assert list(found.values()) == close([math.expm1(-1) ** 2] * len(found))
