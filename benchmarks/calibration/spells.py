@@ -14,6 +14,8 @@ import numpy as np
 
 from benchmarks.calibration.repair_chain import over
 
+_RENEWALS = {"test_interval", "replace_at"}
+
 
 class State(NamedTuple):
     broken: frozenset[str]
@@ -91,27 +93,40 @@ class Tree:
                 yield self.after(state, set(state.broken ^ {name})), rate
 
 
-def metrics_of(tree: Tree, time: float, most: int) -> dict[str, float] | None:
-    """Of the gate `top`; None past the `most` states."""
-    starts, edges = list(tree.starts()), []
+def metrics_of(tree: Tree, top: str, periods: int, most: int) -> dict[str, float] | None:
+    """Over a unit of time, whose `periods` end with the renewal of all that is tested or replaced;
+    None past the `most` states."""
+    starts, edges, tested = list(tree.starts()), [], []
     states = [state for state, _ in starts]
     number = {state: index for index, state in enumerate(states)}
+    found = {name for name, each in tree.events.items() if each.keys() & _RENEWALS}
+
+    def numbered(state: State) -> int:
+        if number.setdefault(state, len(states)) == len(states):
+            states.append(state)
+        return number[state]
+
     for source, state in enumerate(states):
-        for target, rate in tree.moves(state):
-            if number.setdefault(target, len(states)) == len(states):
-                states.append(target)
-            edges.append((source, number[target], rate))
+        edges += [(source, numbered(target), rate) for target, rate in tree.moves(state)]
+        tested.append(numbered(tree.after(state, set(state.broken - found))))
         if len(states) > most:
             return None
-    rates, start = np.zeros((len(states),) * 2), np.zeros(len(states))
+    rates, mass = np.zeros((len(states),) * 2), np.zeros(len(states))
     for source, target, rate in edges:
         rates[source, target] += rate
-    start[: len(starts)] = [weight for _, weight in starts]
-    down = np.array(["top" in dict(state.since) for state in states])
-    final, spent = (start @ each for each in over(rates, time))
+    mass[: len(starts)] = [weight for _, weight in starts]
+    down, test = np.array([top in dict(each.since) for each in states]), np.eye(len(states))[tested]
+    across, within = over(rates, 1 / periods)
+    absorbing = over(rates * ~down[:, None], 1 / periods)[0]
+    first, spent, sudden = mass, 0, mass @ down
+    for period in range(periods):
+        if period:
+            sudden += (mass * ~down) @ test @ down
+            mass, first = mass @ test, (first * ~down) @ test + first * down
+        mass, first, spent = mass @ across, first @ absorbing, spent + mass @ within
     return {
-        "unavailability": spent @ down / time,
-        "final_unavailability": final @ down,
-        "failure_frequency": (start @ down + (spent * ~down) @ rates @ down) / time,
-        "unreliability": start @ over(rates * ~down[:, None], time)[0] @ down,
+        "unavailability": spent @ down,
+        "final_unavailability": mass @ down,
+        "failure_frequency": sudden + (spent * ~down) @ rates @ down,
+        "unreliability": first @ down,
     }

@@ -13,6 +13,7 @@ import numpy as np
 from optiframe.reliability.bdd.minimal_sets import MinimalSets
 from optiframe.reliability.faulttree.analysis.static_form import static_form
 from optiframe.reliability.faulttree.model import relevance
+from optiframe.reliability.faulttree.model.definitions import seen_from
 from optiframe.reliability.faulttree.model.tree import (
     NEGATING,
     PRIORITY,
@@ -98,7 +99,9 @@ def cut_sets(
         names[each] for each in sorted(sets.singles(), key=lambda n: (-failing[n], names[n]))
     ]
     if ignores_order or strikes_modes:
-        confirmed = [n for n in singles[:_MOST_CONFIRMED] if _fails_alone(own, n, bool(jointly))]
+        confirmed = [
+            n for n in singles[:_MOST_CONFIRMED] if _fails_alone(tree, top, n, bool(jointly))
+        ]
         singles[:_MOST_CONFIRMED] = confirmed
     users = relevance.users_of_units(tree, bearing) if jointly else {}
     return CutSets(
@@ -114,7 +117,7 @@ def cut_sets(
     )
 
 
-def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
+def _fails_alone(tree: FaultTree, top: str, name: str, is_repaired: bool) -> bool:
     """By the dynamic gates themselves, which may rule out what a static one allows."""
     event, mode = tree.modes.get(name, (name, None))
     events = {
@@ -128,6 +131,7 @@ def _fails_alone(tree: FaultTree, name: str, is_repaired: bool) -> bool:
     events[event] = Event(Erlang(1.0) if lifetime.ages else lifetime, float(not is_cold), modes)
     if is_repaired:  # where a NOT is read at each instant
         events[event] = events[event]._replace(upkeep=NEVER_REPAIRED)
-        solver = UnderRepair(replace(tree, events=events), [tree.top], 1.0, Settings())
-        return solver.solve(tree.top, [FINAL])[FINAL].value > 0
-    return solve(replace(tree, events=events), 1.0, Settings()).value > 0
+        solver = UnderRepair(replace(tree, events=events), [top], 1.0, Settings())
+        return solver.solve(top, [FINAL])[FINAL].value > 0
+    alone = seen_from(replace(tree, events=events), None if top == tree.top else top)
+    return solve(alone, 1.0, Settings()).value > 0

@@ -55,9 +55,10 @@ class Definitions:
 
 def one_of_several(whole: str, top: str) -> tuple[str, dict[str, Event], dict[str, Gate]]:
     """A new top that fails with `top`, and its nodes. The `whole` lies under it to no effect, so
-    that the other tops still keep their parts awake and claim their spares."""
+    that the other tops still keep their parts awake and claim their spares. It is read first, from
+    either end, as ties between rival claims must go the same way for every top."""
     name, rest, never = f"{top} (as a top)", "the other tops", "the other tops are ignored"
-    gates = {name: Gate("or", (top, rest)), rest: Gate("and", (never, whole))}
+    gates = {name: Gate("or", (rest, top, rest)), rest: Gate("and", (never, whole))}
     return name, {never: Event(NEVER_FAILS)}, gates
 
 

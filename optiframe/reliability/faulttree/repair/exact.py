@@ -47,6 +47,7 @@ from optiframe.reliability.numerics.traversal import postorder
 _CHAIN = ("Markov chain",)
 TIES = (
     f"; the order of simultaneous failures may matter here, and the rule used is that {ORDER_RULE}"
+    ", unless the other is a trigger of it"
 )
 _profiles: SizedCache[tuple[Profile, float] | str | None] = SizedCache(capacity=2**28)
 _diagrams: SizedCache[Diagram] = SizedCache(capacity=2**27)

@@ -28,7 +28,8 @@ _LIKELIEST = 0.9
 
 class Laws(NamedTuple):
     """Scores count from `begin` to `end`. A state is worth 1, and so much more for each expected
-    failure, unit of downtime, and probability of being down. With none, nothing is forced."""
+    failure, unit of downtime, and probability of being down. With none, nothing is forced.
+    `most_worth` is that of a system that is down."""
 
     elements: Floats
     probes: Floats
@@ -38,6 +39,7 @@ class Laws(NamedTuple):
     per_downtime: float = 0.0
     per_probability: float = 0.0
     is_guided: bool = False
+    most_worth: float = 1.0
 
 
 class Guide(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.faulttree.gates import graph as g
 from optiframe.reliability.faulttree.repair.system import JUST_AFTER
-from optiframe.reliability.faulttree.repair.tables import FLASH, MENDING, UP, WAITING, Tables
+from optiframe.reliability.faulttree.repair.tables import FLASH, HELD, MENDING, UP, WAITING, Tables
 from optiframe.reliability.numerics.kernels import kernel, lean_kernel, lean_subroutine
 
 #: How gates are read: as stored, after a change, or with every element's failure begun together.
@@ -36,7 +36,7 @@ def nodes_for(t: Tables) -> Nodes:
 
 
 @lean_kernel
-def _primary(t: Tables, gate: int) -> int:
+def primary(t: Tables, gate: int) -> int:
     return int(t.inputs[t.input_starts[gate] + t.values[gate]])
 
 
@@ -53,7 +53,7 @@ def _claim(t: Tables, state: Array, down: Array, gate: int) -> bool:
         if not down[unit]:
             for other in range(len(t.kinds)):
                 if t.kinds[other] == g.SPARE and state[t.slots[other]] == unit:
-                    is_free &= _primary(t, other) == unit and _primary(t, gate) == unit
+                    is_free &= primary(t, other) == unit and primary(t, gate) == unit
             if is_free:
                 state[slot] = unit
                 return True
@@ -106,7 +106,7 @@ def _settle(t: Tables, state: Array, nodes: Nodes, how: int) -> bool:
         for node in range(len(t.kinds)):
             nodes.down[node] = False
             if t.kinds[node] == g.SPARE:
-                state[t.slots[node]] = _primary(t, node)
+                state[t.slots[node]] = primary(t, node)
     while read_gates(t, state, nodes, how):
         pass
     return bool(nodes.down[t.top] and not was_down)
@@ -123,6 +123,12 @@ def start(t: Tables, state: Array, nodes: Nodes) -> None:
 @lean_subroutine
 def change(t: Tables, state: Array, nodes: Nodes, element: int, condition: int, how: int) -> bool:
     """Whether the system fails by it, if only for an instant. `nodes` must be the state's."""
+    if t.roles[condition] == HELD:
+        state[element] = condition
+        return False
+    for other in range(len(t.new) if t.roles[state[element]] == HELD else 0):
+        if t.roles[state[other]] == HELD:
+            state[other] = t.onward[state[other]]
     state[element] = condition
     fails = _settle(t, state, nodes, how)
     if t.roles[condition] == FLASH:

@@ -27,7 +27,6 @@ from optiframe.reliability.faulttree.repair.histories import (
 from optiframe.reliability.faulttree.repair.instants import common_period
 from optiframe.reliability.faulttree.repair.system import Element, System
 from optiframe.reliability.faulttree.repair.tables import (
-    AT_START,
     tables_of,
     typical_rate,
 )
@@ -141,11 +140,11 @@ class Simulation:
     def _guided(self, laws: Laws, wanted: Sequence[int]) -> Laws:
         """So that about one history in two scores, if that can be had."""
         rows, span = laws.elements, laws.end - laws.begin
-        # What fails only at the start has no rate, which would make a failure seem priceless.
+        # What may be failed at the start counts as failing that often over the whole time.
         first, tables = rows.copy(), self._tables
-        tossed = tables.jump_elements[tables.jump_times[:, 0] == AT_START]
-        tossed = tossed[rows[tossed, row.RATE] == 0]
-        first[tossed, row.RATE], first[tossed, row.DWELL] = 1 / laws.end, laws.end
+        for own, element in zip(first, self._elements, strict=True):
+            own[row.DWELL] = min(own[row.DWELL], laws.end)
+            own[row.RATE] += element.failed_at_start / laws.end
         expected = expected_at_first(tables, laws._replace(elements=first))
         down, frequency = (max(each, 1e-200) for each in expected)
         longest = min(float(rows[:, row.DWELL].max()), laws.end)
@@ -153,7 +152,8 @@ class Simulation:
             costs = np.array([each.upkeep.repair_cost for each in self._elements])
             renewing = rows[:, row.REPLACEMENT_COST] / rows[:, row.REPLACE_AT]
             rows[:, row.WORTH] = costs / (span * (rows[:, row.RATE] @ costs + renewing.sum()) or 1)
-            return laws._replace(is_guided=bool(rows[:, row.WORTH].max() > _PLAIN))
+            most = 1 + float(rows[:, row.WORTH].max())
+            return laws._replace(is_guided=most > _PLAIN, most_worth=most)
         prices = (
             [0.0, 0.0, 1 / down]
             if len(laws.probes)
@@ -166,6 +166,7 @@ class Simulation:
                 per_downtime=prices[1],
                 per_probability=prices[2],
                 is_guided=True,
+                most_worth=1 + greatest * 6**turn,
             )
             self._add(trial := Scores(PROBES + len(laws.probes)), laws, f"trial {turn}", 128)
             if (

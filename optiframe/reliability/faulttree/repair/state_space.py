@@ -9,7 +9,7 @@ import numpy as np
 from optiframe.core.arrays import Array, Floats
 from optiframe.reliability.faulttree.repair import semantics
 from optiframe.reliability.faulttree.repair.semantics import CHANGED, STORED, TOGETHER
-from optiframe.reliability.faulttree.repair.tables import AT_START, UP, Tables
+from optiframe.reliability.faulttree.repair.tables import AT_START, HELD, UP, Tables
 from optiframe.reliability.numerics.kernels import kernel, lean_subroutine
 from optiframe.reliability.numerics.limits import TooLarge
 from optiframe.reliability.numerics.random_streams import scramble
@@ -86,13 +86,16 @@ def _explore(
         has_ended = absorbing and is_down[source]
         for node in range(len(before)):
             before[node] = nodes.down[node]
+        is_passing = False
+        for element in range(len(t.new)):
+            is_passing |= t.roles[state[element]] == HELD
         for element in range(len(t.new)):
             rarity += rarities[element] * (t.roles[state[element]] != UP)
             for move in range(t.move_starts[state[element]], t.move_starts[state[element] + 1]):
                 rate = t.moves[move, 1] * (paces[element] if t.moves[move, 2] else 1.0)
                 ways[offered, 0], ways[offered, 1] = element, t.moves[move, 0]
                 ways[offered, 2], ways[offered, 3] = -1, rate
-                offered += rate > 0 and not has_ended
+                offered += rate > 0 and not (has_ended or is_passing)
         for jump, element in enumerate(t.jump_elements):
             for leap in range(t.leap_starts[jump], t.leap_starts[jump + 1]):
                 is_live = not has_ended or t.jump_times[jump, 0] == AT_START

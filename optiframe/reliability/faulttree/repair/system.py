@@ -45,6 +45,16 @@ class Element(NamedTuple):
         return self.repair_time == math.inf and not self.upkeep.replace_at
 
     @property
+    def failed_at_start(self) -> float:
+        return self.upkeep.failed_at_start or self.lifetime.probabilities(0)[0]
+
+    @property
+    def is_restored_on_time(self) -> bool:
+        """Whether a test or a replacement makes it sound at once, perhaps with others."""
+        is_instant = bool(self.upkeep.tests) and not (self.repair_time or self.upkeep.flaws)
+        return is_instant or bool(self.upkeep.replace_at)
+
+    @property
     def is_markovian(self) -> bool:
         """Apart from its tests. A replacement at an age needs that age."""
         is_memoryless = bool(self.lifetime.as_erlang) or not self.lifetime.ages
@@ -130,19 +140,36 @@ class System:
     def kinds_below(self, node: int) -> set[int]:
         return {self.formula.kinds[each] for each in self.below([node])}
 
+    def rivals(self, gate: int) -> list[int]:
+        """The other spare gates that want one of its units. The posts of a group, which are alike,
+        are no rivals."""
+        inputs, values = self.formula.inputs, self.formula.values
+        return [
+            other
+            for unit in inputs[gate]
+            for other in self._users[unit]
+            if other != gate
+            and not (inputs[other] == inputs[gate] and values[other] != values[gate])
+            and not unit == inputs[gate][0] == inputs[other][0]
+        ]
+
     def reads_ties(self, top: int) -> bool:
-        """Whether one trigger may strike two sides of a priority gate, or two rivals for a
-        spare."""
+        """Whether it has rivals for a spare, or a priority gate two of whose inputs may fail by one
+        trigger or at the start."""
         kinds, inputs = self.formula.kinds, self.formula.inputs
-        if JUST_AFTER not in kinds:
-            return False
-        members = set(self.involved(self.elements_below([top])))
-        nodes = self.below([top, *(n for n, under in self.spares.items() if members & {*under})])
-        ordered = (inputs[n] for n in nodes if kinds[n] in (g.PAND, g.PAND_EXCLUSIVE))
-        for sides in (*ordered, *(self._users[n] for n in nodes if kinds[n] == g.UNIT)):
-            struck = [n for each in sides for n in self.below([each]) if kinds[n] == JUST_AFTER]
-            if len(set(struck)) < len(struck):
+
+        def sudden_causes(side: int) -> set[int]:
+            delayed = self.below(n for n in self.below([side]) if kinds[n] == JUST_AFTER)
+            is_tossed = any(self.elements[e].failed_at_start for e in self.elements_below([side]))
+            return {*delayed, *[-1] * is_tossed}
+
+        for node in self.below([top]):
+            if kinds[node] == g.SPARE and self.rivals(node):
                 return True
+            if kinds[node] in (g.PAND, g.PAND_EXCLUSIVE):
+                causes = [each for side in inputs[node] for each in sudden_causes(side)]
+                if len(set(causes)) < len(causes):
+                    return True
         return False
 
     def involved(self, elements: Iterable[int]) -> list[int]:
@@ -180,7 +207,7 @@ class _Flattening(Builder):
             if name in tree.gates and (kind := tree.gates[name].kind) in MEANINGLESS:
                 raise ValueError(meaningless(name, kind))
         try:
-            order = postorder([*self._spares_in_turn(tops), tree.top], self._needs, acyclic=True)
+            order = postorder([*self._spares_in_turn(), tree.top], self._needs, acyclic=True)
         except Cycle as cycle:
             raise ValueError(
                 f"'{cycle.path[0]}' would keep itself failed, through an fdep"
@@ -204,7 +231,7 @@ class _Flattening(Builder):
             self.graph, self.elements, self.leaves, waking, numbers, owned, self.elements_of
         )
 
-    def _spares_in_turn(self, tops: Sequence[str]) -> list[str]:
+    def _spares_in_turn(self) -> list[str]:
         """The order of claims that are made together: from the top and left, as without repair."""
         tree = self.tree
 
@@ -214,10 +241,8 @@ class _Flattening(Builder):
             return tree.inputs(name) if name in self.delayed else self._needs(name)
 
         acting = (name for name in self.names if name in tree.rules or name in tree.spares)
-        roots = [tops[0] if len(tops) == 1 else tree.top, tree.top, *acting]
-        return (
-            [name for name in postorder(roots, read) if name in tree.spares] if tree.spares else []
-        )
+        nodes = postorder([tree.top, *acting], read) if tree.spares else []
+        return [name for name in nodes if name in tree.spares]
 
     def _open_nested(self, kept: Iterable[int]) -> None:
         """Within one OR, the inputs that share a crew can be told from those that do not."""

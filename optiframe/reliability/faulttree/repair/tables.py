@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,10 +14,13 @@ from optiframe.reliability.faulttree.gates import graph as g
 from optiframe.reliability.faulttree.repair.system import Element, System
 from optiframe.reliability.maintenance import Schedule
 
-#: What a condition of an element is. A repair that takes no time is a FLASH.
-UP, HIDDEN, WAITING, MENDING, FLASH = range(5)
+#: What a condition of an element is. A repair that takes no time is a FLASH. One that a test
+#: or a replacement makes is HELD until that instant's others are made, where a gate could tell.
+UP, HIDDEN, WAITING, MENDING, FLASH, HELD = range(6)
 #: A schedule's first time, for what is decided at the start.
 AT_START = -1.0
+# The turns of jumps at one instant. A test that takes time begins after the others end.
+_FINDING, _RELEASING, _BEGINNING = range(3)
 
 
 class Tables(NamedTuple):
@@ -25,10 +28,11 @@ class Tables(NamedTuple):
     unit in use, at its `slots`. Lists for each item are rows from its `..._starts` to the next's.
 
     By node: `kinds`, `inputs`, `values` (a vote's k, a primary's place or a leaf's mode), `slots`.
-    By condition: `roles`, `modes`, `entry_costs`, `onward` (after a flash or a wait), and `moves`.
-    A move is a row of target, rate, and whether it is a failure, which dormancy slows.
-    By jump, which a test makes: `jump_elements`, `jump_times`, and `leaps` of source, target and
-    probability. By element: `new`, `dormancies`, `crews`. `wakers` are for elements, then nodes.
+    By condition: `roles`, `modes`, `entry_costs`, `onward` (after a flash, hold or wait), and
+    `moves`. A move is a row of target, rate, and whether it is a failure, which dormancy slows. By
+    jump, which a test makes: `jump_elements`, `jump_times`, and `leaps` of source, target and
+    probability. By element: `new`, `replaced` (which follows a failed one's replacement),
+    `dormancies`, `crews`. `wakers` are for elements, then nodes.
     """
 
     kinds: Array
@@ -49,6 +53,7 @@ class Tables(NamedTuple):
     leap_starts: Array
     leaps: Floats
     new: Array
+    replaced: Array
     dormancies: Floats
     crews: Array
     crew_sizes: Array
@@ -57,10 +62,12 @@ class Tables(NamedTuple):
 
 
 class _Conditions:
-    def __init__(self) -> None:
+    def __init__(self, *, holds: bool) -> None:
+        self._holds = holds
+        self.replaced: list[int] = []
         self.rows: list[list[float]] = []  # role, mode, cost of entering, onward
         self.moves: list[list[tuple[int, float, bool]]] = []
-        self.jumps: list[tuple[int, Schedule, list[tuple[int, int, float]], bool]] = []
+        self.jumps: list[tuple[int, Schedule, list[tuple[int, int, float]], int]] = []
 
     def add(self, role: int, mode: int = -1, cost: float = 0.0, onward: int = -1) -> int:
         self.rows.append([role, mode, cost, onward])
@@ -74,8 +81,8 @@ class _Conditions:
         rate = erlang.rate if erlang else float(element.lifetime.ages)
         for earlier, later in pairwise(ups):
             self.moves[earlier].append((later, rate, True))
-        at_start = upkeep.failed_at_start or element.lifetime.probabilities(0)[0]
-        found, starts = [], [(ups[0], ups[0], 1 - at_start)]
+        at_start = element.failed_at_start
+        found, starts = [], []
         for mode, share in enumerate(element.modes or [1.0]):
             failed = known = self._known(element, mode, ups[0])
             if upkeep.tests:
@@ -83,17 +90,25 @@ class _Conditions:
             self.moves[ups[-1]].append((failed, rate * share, True))
             starts.append((ups[0], failed, at_start * share))
         if at_start:
-            self.jumps.append((index, Schedule(AT_START, math.inf), starts, False))
+            starts.append((ups[0], ups[0], 1 - at_start))  # last, so that small luck fails it
+            self.jumps.append((index, Schedule(AT_START, math.inf), starts, _FINDING))
         if upkeep.flaws:
             self._with_flaws(index, element, ups[0], *found[0][:2])
         elif upkeep.tests:
-            self.jumps.append((index, upkeep.tests, found, False))
+            self.jumps.append((index, upkeep.tests, found, _FINDING))
+            if held := [(n, ups[0], 1.0) for _, n, _ in found if self.rows[n][0] == HELD]:
+                self.jumps.append((index, upkeep.tests, held, _RELEASING))
+        is_held = self._holds and upkeep.replace_at
+        self.replaced.append(self.add(HELD, -1, 0.0, ups[0]) if is_held else ups[0])
         return ups[0]
 
     def _known(self, element: Element, mode: int, new: int) -> int:
         cost, time = element.upkeep.repair_cost, element.repair_time
-        if time in (0, math.inf):
-            return self.add(HIDDEN, mode) if time else self.add(FLASH, mode, cost, new)
+        if time == math.inf:
+            return self.add(HIDDEN, mode)
+        if not time:
+            is_held = self._holds and element.upkeep.tests and not element.upkeep.flaws
+            return self.add(HELD if is_held else FLASH, mode, cost, new)
         mending = self.add(MENDING, mode, cost)
         self.moves[mending].append((new, 1 / time, False))
         return self.add(WAITING, mode, cost, mending) if element.upkeep.crew else mending
@@ -119,12 +134,30 @@ class _Conditions:
             (failing, known, flaws.finds),
             (failing, hidden, 1 - flaws.finds),
         ]
-        self.jumps += [(index, start, begun, flaws.duration > 0), (index, end, ended, False)]
+        turn = _BEGINNING if flaws.duration else _FINDING
+        self.jumps += [(index, start, begun, turn), (index, end, ended, _FINDING)]
 
 
 def _flat(lists: Sequence[Sequence[object]], dtype: type, width: int = 0) -> tuple[Array, Array]:
     items: Array = np.array([each for row in lists for each in row], dtype)
     return np.cumsum([0, *map(len, lists)]), items.reshape(-1, width) if width else items
+
+
+def _tells_repairs_apart(system: System, nodes: Sequence[int], place: Mapping[int, int]) -> bool:
+    """Whether it could matter if the repairs of one instant were made one by one, in their `place`.
+    That takes fewer states, and suits a spare gate that gets its units back in its own order."""
+    kinds, inputs = system.formula.kinds, system.formula.inputs
+    restored = {each for each in place if system.elements[each].is_restored_on_time}
+    is_replaced = any(system.elements[each].upkeep.replace_at for each in restored)
+
+    def tells(gate: int) -> bool:
+        under = (restored.intersection(system.elements_below([unit])) for unit in inputs[gate])
+        turns = [turn for own in under for turn in sorted(place[each] for each in own)]
+        return is_replaced or bool(system.rivals(gate)) or turns != sorted(set(turns))
+
+    return len(restored) > 1 and any(
+        kinds[node] == g.NOT or (kinds[node] == g.SPARE and tells(node)) for node in nodes
+    )
 
 
 def tables_of(
@@ -148,9 +181,10 @@ def tables_of(
         values.append(mode)
         is_priority = formula.kinds[node] in (g.PAND, g.PAND_EXCLUSIVE)
         width += len(formula.inputs[node]) - 1 if is_priority else formula.kinds[node] == g.SPARE
-    conditions, own = _Conditions(), [elements[each] for each in members]
+    conditions = _Conditions(holds=_tells_repairs_apart(system, nodes, place))
+    own = [elements[each] for each in members]
     new = [conditions.of(index, each) for index, each in enumerate(own)]
-    jumps = sorted(conditions.jumps, key=lambda jump: jump[3])  # a test ends before another begins
+    jumps = sorted(conditions.jumps, key=lambda jump: jump[3])
     crews = list(dict.fromkeys(each.upkeep.crew[:2] for each in own if each.upkeep.crew))
     rows = np.array(conditions.rows).reshape(-1, 4)
     wakers = [*(each.units for each in own), *(system.waking.get(node, ()) for node in nodes)]
@@ -179,6 +213,7 @@ def tables_of(
         leap_starts,
         leaps,
         np.array(new, np.int64),
+        np.array(conditions.replaced, np.int64),
         np.array([each.dormancy for each in own], float),
         np.array([crews.index(e.upkeep.crew[:2]) if e.upkeep.crew else -1 for e in own], np.int64),
         np.array([size for _, size in crews], np.int64),

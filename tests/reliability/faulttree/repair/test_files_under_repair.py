@@ -214,3 +214,31 @@ def test_a_spare_that_is_used_directly_too_draws_a_warning(top):
     with pytest.warns(optiframe.OptiframeWarning, match="events.b.*is never dormant"):
         found = values(PLAIN | {"top": top, "events": events, "gates": gates})
     assert list(found.values()) == close([math.expm1(-1) ** 2] * len(found))
+
+
+@pytest.mark.parametrize("upkeep", [{}, {"repair_time": 10}])
+def test_of_several_tops_the_first_wins_a_shared_spare(upkeep):
+    events = {name: {"probability": 0} for name in ("a", "b", "s")} | {"t": {"rate": 1e-3}}
+    gates = {"A": {"spare": ["a", "s"]}, "B": {"spare": ["b", "s"]}, "f": {"fdep": ["t", "a", "b"]}}
+    problem = PLAIN | {"top": ["A", "B"], "events": events, "gates": gates} | upkeep
+    found = optiframe.evaluate(problem, metrics=["A.unreliability", "B.unreliability"]).metrics
+    assert [each.value for each in found.values()] == close([0, -math.expm1(-1)])
+    assert all("the rule used" in each.solver for each in found.values())
+
+
+def test_what_one_test_repairs_comes_back_together():
+    """One by one, each test that finds both failed would fail the xor in passing."""
+    events = {name: {"rate": 1e-2, "test_interval": 100} for name in "ab"}
+    found = values(PLAIN | {"events": events, "gates": {"top": {"xor": ["a", "b"]}}})
+    assert found["failure_frequency"] == close(-math.expm1(-2) / 100)
+
+
+def test_failures_that_are_not_rare_leave_no_heavy_histories():
+    events = {"a": {"rate": 7e-3}, "b": {"rate": 7e-3, "dormancy": 0, "repair_time": 20}}
+    problem = PLAIN | {"mission_time": 350, "repair_time": 50}
+    problem |= {"events": events | {"c": {"rate": 2e-3}}, "gates": {"top": {"spare": [*"abc"]}}}
+    name, rough = "final_unavailability", {"method": "simulation", "trials": 20_000}
+    truth = values(problem, metrics=[name])[name]
+    for seed in range(3):
+        found = optiframe.evaluate(problem | rough, seed=seed, metrics=[name]).metrics[name]
+        assert abs(found.value - truth) < 3 * found.standard_error < 0.3 * truth
