@@ -40,9 +40,8 @@ from optiframe.reliability.numerics.random_streams import uniform
 
 #: A branch's numbers. Then each element's age and time of birth, each jump's next turn and,
 #: backwards from the end, each element's credit: the share by which it adds to the branch's worth.
-TIME, WEIGHT, HAS_FAILED, FORCED, AGES = range(5)
+TIME, WEIGHT, HAS_FAILED, FORCED, LEAST_WORTH, AGES = range(6)
 _MOST_BRANCHES, _MOST_COPIES = 1024, 16
-_MOST_DRAWS = 1_000_000  # of a history, past which its waiting branches breed no more
 
 
 class Work(NamedTuple):
@@ -105,8 +104,8 @@ def wait_for(t: Tables, laws: Laws, w: Work, element: int, share: float, most: f
 
 
 @lean_kernel
-def has_room(w: Work) -> bool:
-    is_young = w.counts[1] < _MOST_DRAWS or not w.counts[0]
+def has_room(laws: Laws, w: Work) -> bool:
+    is_young = w.counts[1] < laws.most_draws or not w.counts[0]
     return bool(is_young and w.counts[0] < _MOST_BRANCHES // 2)
 
 
@@ -133,11 +132,11 @@ def _credited(t: Tables, laws: Laws, w: Work, guessed: float, factor: float) -> 
 
 @lean_subroutine
 def credit(t: Tables, laws: Laws, w: Work, nodes: Nodes, element: int) -> None:
-    """Until it is new again, a forced failure is worth what its branch's weight implies."""
+    """Until it is new again, a forced failure is worth at least what its least share implies."""
     numbers, state = w.numbers[-1], w.states[-1]
     if state[element] != t.new[element]:
         own = _credited(t, laws, w, worth(t, laws, w.guide, nodes, state, -1), 1.0)
-        factor = max(1 / (own * numbers[WEIGHT]), 1.0)
+        factor = max(numbers[LEAST_WORTH] / own, 1.0)
         numbers[-1 - element] = (1 + numbers[-1 - element]) * factor - 1
 
 
@@ -179,7 +178,7 @@ def plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> boo
             if row[RATE] * (laws.end - row[FROM]) < 1:
                 rare_dwell = min(rare_dwell, row[DWELL])
     w.counts[2] += len(t.new) // 3  # for the guide's work
-    is_open = not nodes.down[t.top] and has_room(w)
+    is_open = not nodes.down[t.top] and has_room(laws, w)
     if is_open and numbers[WEIGHT] > 4 * due and numbers[TIME] >= counts_from:
         parts = int(min(numbers[WEIGHT] / due / 2, _MOST_COPIES))
         numbers[WEIGHT] /= parts
@@ -198,12 +197,31 @@ def plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> boo
             hazard = hazard_of(t, laws, w, element, min(span, row[REPLACE_AT]))
             if 0 < hazard < least_share(t) and (is_near or has_spares or not is_last_phase):
                 boost = _credited(t, laws, w, guessed, least_share(t) / hazard)
+            w.guide.least_worths[element] = boost
             if is_near and row[RATE] * min(dwell, laws.end - row[FROM]) * len(t.new) < 1:
                 failed = worth(t, laws, w.guide, nodes, state, element)
                 boost = max(boost, _credited(t, laws, w, failed, 1.0))
         boost *= numbers[WEIGHT]
         w.guide.boosts[element] = boost if boost > 2 else 0.0
     return True
+
+
+@lean_subroutine
+def spawn_at_start(
+    t: Tables, laws: Laws, w: Work, nodes: Nodes, jump: int, failing: float, stream: np.uint64
+) -> None:
+    """For a jump that fails its element with that probability."""
+    numbers, state = w.numbers[-1], w.states[-1]
+    guessed = worth(t, laws, w.guide, nodes, state, -1)
+    least = _credited(t, laws, w, guessed, least_share(t) / failing)
+    guessed = worth(t, laws, w.guide, nodes, state, t.jump_elements[jump])
+    boost = numbers[WEIGHT] * max(least, _credited(t, laws, w, guessed, 1.0))
+    chance = min(failing * max(boost, 1.0), 1.0)
+    if draw(w, stream) < chance:
+        place = branch(w, jump)
+        w.numbers[place, WEIGHT] *= failing / chance
+        w.numbers[place, LEAST_WORTH] = least
+    numbers[WEIGHT] *= 1 - failing
 
 
 @lean_subroutine
@@ -231,3 +249,4 @@ def spawn(t: Tables, laws: Laws, w: Work, wait: float, stream: np.uint64) -> Non
             delay = wait_for(t, laws, w, element, (copy + draw(w, stream)) / copies, wait)
             advance(t, laws, w, w.numbers[place], delay)
             w.numbers[place, WEIGHT] *= hazard / expected
+            w.numbers[place, LEAST_WORTH] = w.guide.least_worths[element]

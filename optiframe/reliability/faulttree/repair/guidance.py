@@ -29,7 +29,8 @@ _LIKELIEST = 0.9
 class Laws(NamedTuple):
     """Scores count from `begin` to `end`. A state is worth 1, and so much more for each expected
     failure, unit of downtime, and probability of being down. With none, nothing is forced.
-    `most_worth` is that of a system that is down."""
+    `most_worth` is that of a system that is down. Past the `most_draws` of a history, its waiting
+    branches breed no more."""
 
     elements: Floats
     probes: Floats
@@ -40,12 +41,15 @@ class Laws(NamedTuple):
     per_probability: float = 0.0
     is_guided: bool = False
     most_worth: float = 1.0
+    most_draws: float = 1e6
 
 
 class Guide(NamedTuple):
-    """Room for each element's boost, each node's probability and slope, and a vote's counts."""
+    """Room for each element's boost and least worth, each node's probability and slope, and a
+    vote's counts."""
 
     boosts: Floats
+    least_worths: Floats
     chances: Floats
     slopes: Floats
     votes: Floats
@@ -54,7 +58,13 @@ class Guide(NamedTuple):
 @kernel
 def guide_for(t: Tables) -> Guide:
     nodes, votes = len(t.kinds), len(t.inputs) + 2
-    return Guide(np.zeros(len(t.new)), np.zeros(nodes), np.zeros(nodes), np.zeros(votes))
+    return Guide(
+        np.zeros(len(t.new)),
+        np.zeros(len(t.new)),
+        np.zeros(nodes),
+        np.zeros(nodes),
+        np.zeros(votes),
+    )
 
 
 @lean_kernel

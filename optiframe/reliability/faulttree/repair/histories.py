@@ -16,15 +16,14 @@ from optiframe.reliability.faulttree.repair.branches import (
     WEIGHT,
     Work,
     advance,
-    branch,
     credit,
     draw,
     has_room,
     hazard_of,
-    least_share,
     make_new,
     plan,
     spawn,
+    spawn_at_start,
     wait_for,
     work_for,
 )
@@ -35,7 +34,6 @@ from optiframe.reliability.faulttree.repair.guidance import (
     REPLACE_AT,
     REPLACEMENT_COST,
     Laws,
-    worth,
 )
 from optiframe.reliability.faulttree.repair.semantics import CHANGED, STORED, TOGETHER, Nodes
 from optiframe.reliability.faulttree.repair.tables import AT_START, HELD, HIDDEN, UP, Tables
@@ -211,8 +209,7 @@ def _follow(
 @lean_subroutine
 def _toss(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64, scores: Floats) -> None:
     """Decide what is failed at the start. A branch is forced by a jump, and has had the earlier."""
-    numbers, state = w.numbers[-1], w.states[-1]
-    forced = int(numbers[FORCED])
+    numbers, forced = w.numbers[-1], int(w.numbers[-1, FORCED])
     for jump in range(max(forced, 0), len(t.jump_elements)):
         if t.jump_times[jump, 0] != AT_START:
             continue
@@ -222,12 +219,8 @@ def _toss(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64, score
         if jump == forced:
             _jump(t, laws, w, nodes, jump, draw(w, stream) * failing, scores)
             credit(t, laws, w, nodes, element)
-        elif laws.is_guided and failing < 0.25 and has_room(w):
-            due = numbers[WEIGHT] * failing * worth(t, laws, w.guide, nodes, state, element)
-            chance = min(max(due, failing, least_share(t)), 1.0)
-            if draw(w, stream) < chance:
-                w.numbers[branch(w, jump), WEIGHT] *= failing / chance
-            numbers[WEIGHT] *= 1 - failing
+        elif laws.is_guided and failing < 0.25 and has_room(laws, w):
+            spawn_at_start(t, laws, w, nodes, jump, failing, stream)
         else:
             _jump(t, laws, w, nodes, jump, draw(w, stream), scores)
     numbers[TIME] = 0.0

@@ -38,7 +38,7 @@ from optiframe.reliability.numerics.random_streams import stream_key
 _FAMILIES = {"weibull": row.WEIBULL, "lognormal": row.LOGNORMAL}
 _WORK_A_TRIAL = 500  # steps times the size of the system, for each trial of the effort
 _PLAIN = 30.0  # a failure that is worth less is not forced
-_MOST_RAISES, _LONG_HISTORY = 8, 150
+_RAISE, _MOST_RAISES, _LONG_HISTORY = 6.0, 7, 150
 _MEMORY = 8.0  # mean times down, after which a failure is forgotten
 _SETTLING, _WINDOW = 15, 30  # in the long run, in units of the slowest element's cycle
 _MOST_STEPS = 3e6  # of one history
@@ -138,7 +138,8 @@ class Simulation:
         return pilot, main
 
     def _guided(self, laws: Laws, wanted: Sequence[int]) -> Laws:
-        """So that about one history in two scores, if that can be had."""
+        """So that about one history in two scores, if that can be had. The guide's own guess at the
+        risk may be far out either way."""
         rows, span = laws.elements, laws.end - laws.begin
         # What may be failed at the start counts as failing that often over the whole time.
         first, tables = rows.copy(), self._tables
@@ -160,22 +161,36 @@ class Simulation:
             else [1 / (frequency * span + down), 1 / (down * span), 0.0]
         )
         greatest = prices[0] + prices[1] * longest + prices[2]
-        for turn in range(_MOST_RAISES if greatest > _PLAIN else 0):
-            laws = laws._replace(
-                per_failure=prices[0],
-                per_downtime=prices[1],
-                per_probability=prices[2],
+        if greatest <= _PLAIN:
+            return laws
+        self._add(plain := Scores(PROBES + len(laws.probes)), laws, "plain", 4)
+        too_long = 10 * (_LONG_HISTORY + plain.steps / plain.count)
+
+        def priced(turn: int) -> Laws:
+            per_failure, per_downtime, per_probability = (_RAISE**turn * each for each in prices)
+            return laws._replace(
+                per_failure=per_failure,
+                per_downtime=per_downtime,
+                per_probability=per_probability,
                 is_guided=True,
-                most_worth=1 + greatest * 6**turn,
+                most_worth=1 + greatest * _RAISE**turn,
+                most_draws=100 * too_long,
             )
-            self._add(trial := Scores(PROBES + len(laws.probes)), laws, f"trial {turn}", 128)
-            if (
-                trial.hits[wanted].min() > trial.count / 4
-                or trial.steps > _LONG_HISTORY * trial.count
-            ):
-                break
-            prices = [6 * each for each in prices]
-        return laws
+
+        def tried(turn: int) -> tuple[float, float]:
+            """The share of histories that score, and their mean length."""
+            trial, brief = Scores(len(plain.hits)), priced(turn)._replace(most_draws=20 * too_long)
+            while trial.count < 128 and trial.steps <= 128 * too_long:
+                self._add(trial, brief, f"trial {turn}", 8)
+            return trial.hits[wanted].min() / trial.count, trial.steps / trial.count
+
+        turn = 0
+        share, length = tried(turn)
+        while turn < _MOST_RAISES and share <= 0.25 and length <= _LONG_HISTORY:
+            share, length = tried(turn := turn + 1)
+        while length > too_long and greatest * _RAISE**turn > _PLAIN:
+            _, length = tried(turn := turn - 1)
+        return priced(turn)
 
     def _add(self, scores: Scores, laws: Laws, name: str, count: int) -> None:
         key = stream_key(self._settings.seed, "repair", name, laws.begin)
@@ -260,7 +275,9 @@ def _solution(pilot: Scores, main: Scores, column: int, unit: float) -> Solution
     is_apart = abs(value - other) > 5 * math.hypot(
         error, max(its_error, error * math.sqrt(main.count / pilot.count))
     )
-    is_few = unsteadiness > 0.1 and error > 0.01 * value
+    # A short run of weighted histories that is still rough may well have missed a way of failing.
+    is_starved = main.count < _LEAST_HISTORIES and error > 0.1 * value
+    is_few = is_starved or (unsteadiness > 0.1 and error > 0.01 * value)
     warning = _DISAGREEING if is_apart else _FEW if is_few else ""
     value = value / unit if column in (FAILURES, COST) else min(value / unit, 1)
     return Solution(value, error / unit, SIMULATION, solver, warning)
