@@ -146,12 +146,12 @@ def least_share(t: Tables) -> float:
     return 0.5 / len(t.new)
 
 
-@lean_subroutine
+@lean_kernel
 def make_new(t: Tables, laws: Laws, w: Work, element: int, has_failed: bool) -> None:
     """A failure keeps its least share while a gate stays on a spare, which outlasts the repair."""
     numbers, state, is_displaced = w.numbers[-1], w.states[-1], False
     numbers[AGES + element], numbers[AGES + len(t.new) + element] = 0.0, numbers[TIME]
-    for node in range(len(t.kinds) if laws.is_guided else 0):
+    for node in range(len(t.kinds) if laws.keeps_spares else 0):
         is_displaced |= t.kinds[node] == g.SPARE and state[t.slots[node]] != primary(t, node)
     hazard = laws.elements[element, RATE] * laws.end
     if not is_displaced:
@@ -160,7 +160,13 @@ def make_new(t: Tables, laws: Laws, w: Work, element: int, has_failed: bool) -> 
         numbers[-1 - element] = max(least_share(t) / hazard - 1, 0.0)
 
 
-@lean_subroutine
+@lean_kernel
+def _is_rare(laws: Laws, element: int, dwell: float) -> bool:
+    row = laws.elements[element]
+    return bool(row[RATE] * min(dwell, laws.end - row[FROM]) * len(laws.elements) < 1)
+
+
+@lean_kernel
 def plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> bool:
     """Play roulette or split, and set how much each failure is boosted, or 0; whether it lives."""
     numbers, state, rows = w.numbers[-1], w.states[-1], laws.elements
@@ -179,14 +185,14 @@ def plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> boo
                 rare_dwell = min(rare_dwell, row[DWELL])
     w.counts[2] += len(t.new) // 3  # for the guide's work
     is_open = not nodes.down[t.top] and has_room(laws, w)
-    if is_open and numbers[WEIGHT] > 4 * due and numbers[TIME] >= counts_from:
+    is_exposed = False  # to a failure that is not forced
+    for element in range(len(t.new)):
+        is_exposed |= t.roles[state[element]] == UP and not _is_rare(laws, element, dwell)
+    if is_open and is_exposed and numbers[WEIGHT] > 4 * due and numbers[TIME] >= counts_from:
         parts = int(min(numbers[WEIGHT] / due / 2, _MOST_COPIES))
         numbers[WEIGHT] /= parts
         for _ in range(parts - 1):
             branch(w, -1)
-    has_spares = False
-    for kind in t.kinds:
-        has_spares |= kind == g.SPARE
     for element in range(len(t.new)):
         row, move, boost = rows[element], t.move_starts[state[element]], 0.0
         can_fail = t.roles[state[element]] == UP and move < t.move_starts[state[element] + 1]
@@ -194,11 +200,15 @@ def plan(t: Tables, laws: Laws, w: Work, nodes: Nodes, stream: np.uint64) -> boo
             is_last_phase = t.roles[int(t.moves[move, 0])] != UP
             is_near = is_last_phase and numbers[TIME] >= row[FROM]
             span = min(rare_dwell, laws.end - row[FROM]) if is_near else laws.end
-            hazard = hazard_of(t, laws, w, element, min(span, row[REPLACE_AT]))
-            if 0 < hazard < least_share(t) and (is_near or has_spares or not is_last_phase):
+            is_steady = row[LAW] == MEMORYLESS
+            rate = (
+                hazard_of(t, laws, w, element, 1.0) if is_steady else row[RATE] * w.paces[element]
+            )
+            hazard = rate * min(span, row[REPLACE_AT])
+            if 0 < hazard < least_share(t) and (is_near or laws.keeps_spares or not is_last_phase):
                 boost = _credited(t, laws, w, guessed, least_share(t) / hazard)
             w.guide.least_worths[element] = boost
-            if is_near and row[RATE] * min(dwell, laws.end - row[FROM]) * len(t.new) < 1:
+            if is_near and _is_rare(laws, element, dwell):
                 failed = worth(t, laws, w.guide, nodes, state, element)
                 boost = max(boost, _credited(t, laws, w, failed, 1.0))
         boost *= numbers[WEIGHT]

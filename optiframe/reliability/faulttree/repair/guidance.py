@@ -30,7 +30,7 @@ class Laws(NamedTuple):
     """Scores count from `begin` to `end`. A state is worth 1, and so much more for each expected
     failure, unit of downtime, and probability of being down. With none, nothing is forced.
     `most_worth` is that of a system that is down. Past the `most_draws` of a history, its waiting
-    branches breed no more."""
+    branches breed no more. It `keeps_spares` if it matters which unit a gate stays on."""
 
     elements: Floats
     probes: Floats
@@ -42,6 +42,7 @@ class Laws(NamedTuple):
     is_guided: bool = False
     most_worth: float = 1.0
     most_draws: float = 1e6
+    keeps_spares: bool = False
 
 
 class Guide(NamedTuple):

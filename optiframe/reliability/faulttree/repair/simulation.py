@@ -87,6 +87,7 @@ class Simulation:
     ) -> None:
         self._tables, self._elements = tables_of(system, top, members)
         self._time, self._settings = time, settings
+        self._keeps_spares = _keeps_spares(system, members)
         self._rows = np.array([_row(each, time) for each in self._elements])
         self._schedules = [each for element in self._elements for each in element.schedules]
         self._begin, self._end, self._period = 0.0, time, time
@@ -173,6 +174,7 @@ class Simulation:
                 per_downtime=per_downtime,
                 per_probability=per_probability,
                 is_guided=True,
+                keeps_spares=self._keeps_spares,
                 most_worth=1 + greatest * _RAISE**turn,
                 most_draws=100 * too_long,
             )
@@ -281,6 +283,18 @@ def _solution(pilot: Scores, main: Scores, column: int, unit: float) -> Solution
     warning = _DISAGREEING if is_apart else _FEW if is_few else ""
     value = value / unit if column in (FAILURES, COST) else min(value / unit, 1)
     return Solution(value, error / unit, SIMULATION, solver, warning)
+
+
+def _keeps_spares(system: System, members: Sequence[int]) -> bool:
+    """Whether a gate has rivals, or units that are not alike, as a group's copies are."""
+
+    def nature(unit: int) -> list[object]:
+        elements = (system.elements[each] for each in system.elements_below([unit]))
+        return [(each.lifetime, each.dormancy, each.repair_time) for each in elements]
+
+    gates = [gate for gate, under in system.spares.items() if not set(members).isdisjoint(under)]
+    units = ([nature(unit) for unit in system.formula.inputs[gate]] for gate in gates)
+    return any(map(system.rivals, gates)) or any(own.count(own[0]) < len(own) for own in units)
 
 
 def _remembers(element: Element) -> bool:
