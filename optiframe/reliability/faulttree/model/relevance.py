@@ -47,17 +47,17 @@ def relevant(tree: FaultTree) -> list[str]:
         elif gate.kind == "spare":
             for node in _own_parts(tree, tree.inputs(name)):
                 acting[node].append(name)
-    return postorder([tree.top], lambda name: (*_sources(tree, name), *acting.get(name, ())))
+    return postorder([tree.top], lambda name: (*sources(tree, name), *acting.get(name, ())))
 
 
-def _sources(tree: FaultTree, name: str) -> tuple[str, ...]:
+def sources(tree: FaultTree, name: str) -> tuple[str, ...]:
     is_dependency = name in tree.rules and tree.rules[name].kind in DEPENDENCIES
     return tree.inputs(name)[:1] if is_dependency else tree.inputs(name)
 
 
 def _own_parts(tree: FaultTree, roots: tuple[str, ...]) -> list[str]:
     """Everything below `roots`, short of the inputs of spare gates."""
-    return postorder(roots, lambda name: () if name in tree.spares else _sources(tree, name))
+    return postorder(roots, lambda name: () if name in tree.spares else sources(tree, name))
 
 
 def activators(tree: FaultTree, nodes: list[str]) -> dict[str, list[str]]:
@@ -118,7 +118,7 @@ def timed(tree: FaultTree, nodes: Iterable[str]) -> list[str]:
     """What the dynamic gates and restrictions among `nodes` read the moment of failure of."""
     readers = [n for n in nodes if n in tree.gates and tree.gates[n].kind in _READ_TIMES]
     triggered = dependencies_on(tree)
-    return postorder(readers, lambda name: (*_sources(tree, name), *triggered.get(name, ())))
+    return postorder(readers, lambda name: (*sources(tree, name), *triggered.get(name, ())))
 
 
 def first_recovering(tree: FaultTree, nodes: Iterable[str]) -> str | None:
@@ -135,7 +135,7 @@ def untimed_dependents(tree: FaultTree, nodes: list[str]) -> set[str]:
     untimed = set(triggered) - set(timed(tree, nodes))
 
     def causes(name: str) -> tuple[str, ...]:
-        return (*_sources(tree, name), *(triggered[name] if name in untimed else ()))
+        return (*sources(tree, name), *(triggered[name] if name in untimed else ()))
 
     try:
         postorder(untimed, causes, acyclic=True)

@@ -26,10 +26,7 @@ from optiframe.reliability.faulttree.repair.histories import (
 )
 from optiframe.reliability.faulttree.repair.instants import common_period
 from optiframe.reliability.faulttree.repair.system import Element, System
-from optiframe.reliability.faulttree.repair.tables import (
-    tables_of,
-    typical_rate,
-)
+from optiframe.reliability.faulttree.repair.tables import tables_of, typical_rate
 from optiframe.reliability.faulttree.solver import Settings, Solution
 from optiframe.reliability.maintenance import LONG_RUN
 from optiframe.reliability.numerics.moments import variance_of_variance, widening_for
@@ -286,7 +283,7 @@ def _solution(pilot: Scores, main: Scores, column: int, unit: float) -> Solution
 
 
 def _keeps_spares(system: System, members: Sequence[int]) -> bool:
-    """Whether a gate has rivals, or units that are not alike, as a group's copies are."""
+    """Whether a gate has rivals, or units that differ. A group's copies do not."""
 
     def nature(unit: int) -> list[object]:
         elements = (system.elements[each] for each in system.elements_below([unit]))
@@ -294,7 +291,7 @@ def _keeps_spares(system: System, members: Sequence[int]) -> bool:
 
     gates = [gate for gate, under in system.spares.items() if not set(members).isdisjoint(under)]
     units = ([nature(unit) for unit in system.formula.inputs[gate]] for gate in gates)
-    return any(map(system.rivals, gates)) or any(own.count(own[0]) < len(own) for own in units)
+    return any(map(system.has_rivals, gates)) or any(own.count(own[0]) < len(own) for own in units)
 
 
 def _remembers(element: Element) -> bool:

@@ -148,9 +148,10 @@ class UnderRepair:
             never = Solution(0.0, 0.0, EXACT, "every failure is repaired at once")
             found = dict.fromkeys((q.MEAN, q.FINAL, q.PEAK), never)
         simulation = self._simulation_of(top, next(iter(reasons.values())))
+        remark = TIES * system.reads_ties(node)
         for name, each in simulation.estimates(reasons.keys() - found.keys()).items():
             each = _because(each, reasons[name])
-            found[name] = replace(each, solver=each.solver + TIES * system.reads_ties(node))
+            found[name] = replace(each, solver=each.solver + remark)
         return found
 
     def curve(self, top: str) -> tuple[Floats, Floats, Floats | None]:

@@ -140,18 +140,17 @@ class System:
     def kinds_below(self, node: int) -> set[int]:
         return {self.formula.kinds[each] for each in self.below([node])}
 
-    def rivals(self, gate: int) -> list[int]:
-        """The other spare gates that want one of its units. The posts of a group, which are alike,
-        are no rivals."""
+    def has_rivals(self, gate: int) -> bool:
+        """Whether another spare gate wants one of its units. The posts of a group, which are alike,
+        are no rivals, nor are gates that share only their primary."""
         inputs, values = self.formula.inputs, self.formula.values
-        return [
-            other
-            for unit in inputs[gate]
-            for other in self._users[unit]
-            if other != gate
+        return any(
+            other != gate
             and not (inputs[other] == inputs[gate] and values[other] != values[gate])
             and not unit == inputs[gate][0] == inputs[other][0]
-        ]
+            for unit in inputs[gate]
+            for other in self._users[unit]
+        )
 
     def reads_ties(self, top: int) -> bool:
         """Whether it has rivals for a spare, or a priority gate two of whose inputs may fail by one
@@ -164,7 +163,7 @@ class System:
             return {*delayed, *[-1] * is_tossed}
 
         for node in self.below([top]):
-            if kinds[node] == g.SPARE and self.rivals(node):
+            if kinds[node] == g.SPARE and self.has_rivals(node):
                 return True
             if kinds[node] in (g.PAND, g.PAND_EXCLUSIVE):
                 causes = [each for side in inputs[node] for each in sudden_causes(side)]
@@ -236,9 +235,8 @@ class _Flattening(Builder):
         tree = self.tree
 
         def read(name: str) -> Sequence[str]:
-            if name in tree.rules:
-                return tree.inputs(name)[:1]
-            return tree.inputs(name) if name in self.delayed else self._needs(name)
+            is_direct = name in self.delayed or name in tree.rules
+            return relevance.sources(tree, name) if is_direct else self._needs(name)
 
         acting = (name for name in self.names if name in tree.rules or name in tree.spares)
         nodes = postorder([tree.top, *acting], read) if tree.spares else []

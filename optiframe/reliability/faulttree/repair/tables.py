@@ -153,7 +153,7 @@ def _tells_repairs_apart(system: System, nodes: Sequence[int], place: Mapping[in
     def tells(gate: int) -> bool:
         under = (restored.intersection(system.elements_below([unit])) for unit in inputs[gate])
         turns = [turn for own in under for turn in sorted(place[each] for each in own)]
-        return is_replaced or bool(system.rivals(gate)) or turns != sorted(set(turns))
+        return is_replaced or system.has_rivals(gate) or turns != sorted(set(turns))
 
     return len(restored) > 1 and any(
         kinds[node] == g.NOT or (kinds[node] == g.SPARE and tells(node)) for node in nodes
